@@ -1,0 +1,53 @@
+"""The `edu` command."""
+
+import sys
+from importlib import import_module
+
+import typer
+
+from edu.errors import UserError
+
+# Each command is the function `command` of the module of its name.
+COMMANDS = [
+    "init",
+    "template",
+    "check",
+    "import",
+    "status",
+    "cancel",
+    "retry",
+    "withdraw",
+    "submit",
+    "report",
+    "lookup",
+    "ask",
+    "tell",
+    "ca50",
+    "benchmark",
+]
+
+
+def build_app(names: list[str]) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def overview() -> None:
+        """Set up, watch and read optimization campaigns. `snakemake` runs them."""
+
+    for name in names:
+        module = "import_" if name == "import" else name
+        app.command(name)(import_module(f"edu.cli.{module}").command)
+    return app
+
+
+def main() -> None:
+    # Loading only the command asked for keeps `edu status` quick.
+    asked = [name for name in COMMANDS if sys.argv[1:2] == [name]]
+    try:
+        build_app(asked or COMMANDS)(prog_name="edu")
+    except UserError as error:
+        print(f"edu: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"edu: {error.filename or 'error'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(2)
