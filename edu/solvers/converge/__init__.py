@@ -1,0 +1,1 @@
+"""The CONVERGE solver: its decks, outputs and restarts."""
