@@ -1,6 +1,8 @@
 """Initial designs: maximum projection (Joseph, Gul and Ba, 2015) and Latin hypercube."""
 
 import sys
+import warnings
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -42,7 +44,8 @@ def unit_design(space: Space, size: int, method: str, seed: int, taken: np.ndarr
 def lhs(n: int, d: int, seed: int = 0) -> np.ndarray:
     """A random Latin hypercube of n points in the unit cube of dimension d."""
     n, d, seed = whole(n, "n"), whole(d, "d", 1), whole(seed, "seed")
-    doe = import_module("pyDOE2" if sys.version_info < (3, 12) else "pyDOE3")
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # pyDOE2's `imp`
+        doe = import_module("pyDOE2" if sys.version_info < (3, 12) else "pyDOE3")
     return doe.lhs(d, samples=n, random_state=np.random.RandomState(seed % 2**32))
 
 
@@ -70,7 +73,13 @@ def maxpro_criterion(design: Any) -> float:
     return float((_crowding(design).sum() / (n * (n - 1))) ** (1 / d) / _TYPICAL_SQUARE)
 
 
-def fill_gaps(space: Space, size: int, taken: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def fill_gaps(
+    space: Space,
+    size: int,
+    taken: np.ndarray,
+    rng: np.random.Generator,
+    prefer: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> np.ndarray:
     """New feasible points, exchanged one by one to lower the MaxPro criterion of the whole."""
     if size == 0:
         return taken[:0]
@@ -81,6 +90,8 @@ def fill_gaps(space: Space, size: int, taken: np.ndarray, rng: np.random.Generat
             f"Only {len(pool)} untried settings are left, and {size} were asked for. "
             "Lower the budget or widen a range."
         )
+    if prefer and (preferred := prefer(pool)).sum() >= size:
+        pool = pool[preferred]
     # Integers must share values, and so may earlier runs: a tie costs much, but not infinitely.
     ties = np.where(space.integer, 1 / (space.high - space.low + 1), 0.0)
     ties = np.maximum(ties, 0.25 / (size + len(taken)))

@@ -125,7 +125,7 @@ class Space:
         return self._walk(seeds[np.arange(max(count, 200)) % len(seeds)], rng)[:count]
 
     def _walk(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Spread points through a region too thin to hit by chance, by steps that learn its shape."""
+        """Spread points through a region too thin to hit by chance; steps learn its shape."""
         count = len(points)
         for _ in range(150):
             along = (points[rng.permutation(count)] - points) * rng.uniform(-1, 1, (count, 1))

@@ -1,0 +1,64 @@
+"""Where runs fail: a Gaussian process classifier, fitted by expectation propagation.
+
+Expectation propagation stands in a Gaussian pseudo-observation for each success or failure, so
+the classifier is an ordinary regression on those (Rasmussen and Williams, 2006, section 3.6).
+"""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from edu.search.gp import GaussianProcess, fit
+from edu.search.kernels import Kernel, Structure
+from edu.search.utility import LOG_ROOT_TWO_PI
+
+# The scatter of the latent function, whose variance starts at 1. It is small because a solver
+# that fails at a setting mostly does so every time.
+_BLUR = 0.05
+
+
+class SuccessModel:
+    def __init__(self, x: np.ndarray, succeeded: np.ndarray) -> None:
+        structure = Structure.joint(x.shape[1], rough=True, paper_priors=False)
+        kernel = Kernel(structure, structure.start(0.5))
+        signs = np.where(succeeded, 1.0, -1.0)
+        sites = signs, np.ones(len(x))
+        for _ in range(4):
+            sites = _propagate(x, signs, kernel, *sites)
+            kernel = fit(
+                x, sites[0], structure, sites[1], starts=[kernel.theta], mean=0.0, iterations=6
+            ).kernel
+        values, noise = _propagate(x, signs, kernel, *sites)
+        self.gp = GaussianProcess(x, values, kernel, noise, mean=0.0)
+
+    def log_chance(self, x: np.ndarray) -> np.ndarray:
+        mean, sd = self.gp.predict(x)
+        return log_ndtr(mean / np.hypot(sd, _BLUR))
+
+    def log_chance_with_gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean, sd, gradient = self.gp.predict_with_gradient(x)
+        width = np.hypot(sd, _BLUR)
+        z = mean / width
+        by_mean = _hazard(z) / width
+        return log_ndtr(z), gradient(by_mean, -by_mean * z * sd / width)
+
+
+def _hazard(z: np.ndarray) -> np.ndarray:
+    return np.exp(-0.5 * z**2 - LOG_ROOT_TWO_PI - log_ndtr(z))
+
+
+def _propagate(
+    x: np.ndarray, signs: np.ndarray, kernel: Kernel, values: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Damped parallel updates of the pseudo-observations and their variances."""
+    for _ in range(8):
+        mean, sd = GaussianProcess(x, values, kernel, noise, mean=0.0).leave_one_out()
+        variance = np.maximum(sd**2 - noise, 1e-9)
+        width = np.sqrt(variance + _BLUR**2)
+        z = np.clip(signs * mean / width, -20, 4)
+        hazard = _hazard(z)
+        new_noise = width**2 / (hazard * (z + hazard)) - variance
+        new_values = mean + signs * width / (z + hazard)
+        precision = 0.5 / noise + 0.5 / new_noise
+        values = (0.5 * values / noise + 0.5 * new_values / new_noise) / precision
+        noise = 1 / precision
+    return values, noise

@@ -1,0 +1,192 @@
+"""An exact Gaussian process in NumPy: the same posterior as GPyTorch's, at a fraction of the cost.
+
+Inputs are in the unit cube and outputs are standardized. The kernel matrix is factored once, and
+gradients are written by hand in reverse mode: a result comes with a function that maps the
+derivatives with respect to it back to the points.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cho_solve, lapack
+from scipy.optimize import minimize
+
+from edu.search.kernels import Kernel, Structure
+from edu.search.utility import LEAST_VARIANCE
+
+NUGGET = 1e-6
+Gradient = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_CHUNK = 2**16  # matrix entries at a time, so that they stay in the processor's cache
+
+
+class GaussianProcess:
+    """The posterior given `y` at `x`. Without a `mean`, the likeliest constant is used."""
+
+    def __init__(
+        self, x: np.ndarray, y: np.ndarray, kernel: Kernel, noise: Any, mean: float | None = None
+    ) -> None:
+        self.x, self.y, self.kernel = x, y, kernel
+        self.noise = np.broadcast_to(noise, y.shape)  # variances
+        self._lower = _cholesky(kernel(x, x), self.noise)
+        self.mean, self._weights = _mean_and_weights(self._lower, y, mean)
+
+    @cached_property
+    def _whiten(self) -> np.ndarray:
+        return lapack.dtrtri(self._lower, lower=True)[0].T
+
+    @property
+    def log_likelihood(self) -> float:
+        return _log_likelihood(self._lower, self.y - self.mean, self._weights)
+
+    def predict_mean(self, x: np.ndarray) -> np.ndarray:
+        parts = [self.kernel(part, self.x) @ self._weights for part in self._chunks(x)]
+        return self.mean + np.concatenate(parts)
+
+    def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and standard deviation at points (n, d)."""
+        parts = [self._marginals(self.kernel(part, self.x))[:2] for part in self._chunks(x)]
+        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+
+    def predict_with_gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, Gradient]:
+        """As `predict`, with a map from the derivatives in mean and deviation to those in x."""
+        cross, through_kernel = self.kernel.with_point_gradient(x, self.x)
+        mean, sd, white = self._marginals(cross)
+
+        def gradient(by_mean: np.ndarray, by_sd: np.ndarray) -> np.ndarray:
+            solved = white @ self._whiten.T
+            return through_kernel(np.outer(by_mean, self._weights) - (by_sd / sd)[:, None] * solved)
+
+        return mean, sd, gradient
+
+    def joint(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, Gradient]:
+        """Means (..., q) and covariances (..., q, q) of batches (..., q, d), and the map back."""
+        flat = x.reshape(-1, x.shape[-1])
+        cross, through_cross = self.kernel.with_point_gradient(flat, self.x)
+        prior, through_prior = self.kernel.with_point_gradient(x, x)
+        white = (cross @ self._whiten).reshape(*x.shape[:-1], -1)
+        covariance = prior - white @ white.mT + LEAST_VARIANCE * np.eye(x.shape[-2])
+
+        def gradient(by_mean: np.ndarray, by_covariance: np.ndarray) -> np.ndarray:
+            both = by_covariance + by_covariance.mT
+            solved = (both @ white).reshape(cross.shape) @ self._whiten.T
+            by_cross = np.outer(by_mean, self._weights) - solved
+            return through_cross(by_cross).reshape(x.shape) + through_prior(both)
+
+        return (self.mean + cross @ self._weights).reshape(x.shape[:-1]), covariance, gradient
+
+    def paired(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Means (n, 2), deviations (n, 2) and the covariance (n,) of each pair a[i], b[i]."""
+        mean_a, sd_a, white_a = self._marginals(self.kernel(a, self.x))
+        mean_b, sd_b, white_b = self._marginals(self.kernel(b, self.x))
+        prior = self.kernel(a - b, np.zeros((1, a.shape[1])))[:, 0]
+        covariance = prior - np.einsum("ij,ij->i", white_a, white_b)
+        return np.column_stack([mean_a, mean_b]), np.column_stack([sd_a, sd_b]), covariance
+
+    def believing(self, x: np.ndarray, y: np.ndarray | None = None) -> "GaussianProcess":
+        """The posterior as if `x` had been run and had given `y`, by default the predicted mean."""
+        if not len(x):
+            return self
+        y = self.predict_mean(x) if y is None else y
+        noise = np.r_[self.noise, np.full(len(x), self.noise.min())]
+        x, y = np.vstack([self.x, x]), np.r_[self.y, y]
+        return GaussianProcess(x, y, self.kernel, noise, self.mean)
+
+    def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each observation's mean and deviation, noise included, given all the others."""
+        precision = np.einsum("ij,ij->i", self._whiten, self._whiten)
+        return self.y - self._weights / precision, precision**-0.5
+
+    def describe(self) -> dict[str, Any]:
+        return self.kernel.describe() | {"mean": self.mean, "noise": float(self.noise.min())}
+
+    def _marginals(self, cross: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        white = cross @ self._whiten
+        variance = self.kernel.variance - np.einsum("ij,ij->i", white, white)
+        sd = np.sqrt(np.maximum(variance, LEAST_VARIANCE))
+        return self.mean + cross @ self._weights, sd, white
+
+    def _chunks(self, x: np.ndarray) -> list[np.ndarray]:
+        rows = max(_CHUNK // len(self.x), 256)
+        return [x[start : start + rows] for start in range(0, max(len(x), 1), rows)]
+
+
+def fit(
+    x: np.ndarray,
+    y: np.ndarray,
+    structure: Structure,
+    noise: Any = NUGGET,
+    *,
+    starts: Sequence[np.ndarray] = (),
+    fit_noise: bool = False,
+    mean: float | None = None,
+    iterations: int = 100,
+    warn: Callable[[str], None] = lambda message: None,
+) -> GaussianProcess:
+    """Maximum a posteriori hyperparameters. With `fit_noise`, a fitted variance adds to `noise`.
+
+    It never fails: if no start can be improved, default hyperparameters come with a warning.
+    """
+
+    def cost(variables: np.ndarray) -> tuple[float, np.ndarray]:
+        theta, extra = variables[:-1], fit_noise * np.exp(variables[-1])
+        matrix, through_kernel = Kernel(structure, theta).with_theta_gradient(x)
+        lower = _cholesky(matrix, noise + extra)
+        constant, weights = _mean_and_weights(lower, y, mean)
+        inverse = lapack.dpotri(lower, lower=True)[0]
+        by_matrix = np.outer(weights, weights) - inverse - inverse.T
+        by_matrix.flat[:: len(y) + 1] += inverse.diagonal()
+        prior, prior_slope = structure.log_prior(theta)
+        value = _log_likelihood(lower, y - constant, weights) + prior
+        slope = np.r_[
+            0.5 * through_kernel(by_matrix) + prior_slope, 0.5 * extra * by_matrix.trace()
+        ]
+        return -value / len(y), -slope / len(y)
+
+    def attempt(start: np.ndarray) -> Any:
+        try:
+            result = minimize(
+                cost,
+                np.r_[start, -5.0],
+                jac=True,
+                method="L-BFGS-B",
+                bounds=[*structure.bounds(), (-16.0, 1.0)],
+                options={"maxiter": iterations, "maxls": 8, "ftol": 1e-6, "gtol": 1e-4},
+            )
+        except (np.linalg.LinAlgError, ValueError, FloatingPointError):
+            return None
+        return result if np.isfinite(result.fun) else None
+
+    default = structure.start(0.3)
+    results = [result for start in starts or [default] if (result := attempt(start))]
+    if not results and (retried := attempt(structure.start(0.05))):
+        results = [retried]
+    if not results:
+        warn("The surrogate could not be fitted, so it has default hyperparameters.")
+        return GaussianProcess(x, y, Kernel(structure, default), noise + 1e-3, mean)
+    best = min(results, key=lambda result: result.fun).x
+    extra = fit_noise * np.exp(best[-1])
+    return GaussianProcess(x, y, Kernel(structure, best[:-1]), noise + extra, mean)
+
+
+def _cholesky(matrix: np.ndarray, noise: Any) -> np.ndarray:
+    for jitter in (0.0, 1e-12, 1e-9, 1e-6, 1e-3):
+        noisy = matrix.copy()
+        noisy.flat[:: len(matrix) + 1] += noise + jitter * matrix[0, 0]
+        lower, failed = lapack.dpotrf(noisy.T, lower=True, overwrite_a=True)
+        if not failed:
+            return lower
+    raise np.linalg.LinAlgError("The kernel matrix is not positive definite.")
+
+
+def _mean_and_weights(
+    lower: np.ndarray, y: np.ndarray, mean: float | None
+) -> tuple[float, np.ndarray]:
+    of_y, of_ones = cho_solve((lower, True), np.c_[y, np.ones_like(y)], check_finite=False).T
+    constant = float(of_y.sum() / of_ones.sum()) if mean is None else mean
+    return constant, of_y - constant * of_ones
+
+
+def _log_likelihood(lower: np.ndarray, residuals: np.ndarray, weights: np.ndarray) -> float:
+    return float(-0.5 * residuals @ weights - np.log(lower.diagonal()).sum())

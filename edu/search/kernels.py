@@ -1,0 +1,155 @@
+"""Covariance functions with hand-written derivatives, and their priors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+Groups = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The discrete choices of a kernel. The default is the paper's squared exponential.
+
+    With several `groups` of parameters the kernel is prod_g (1 - rho + rho k_g), up to scale:
+    a plain product at rho = 1, and nearly a sum over the groups at small rho.
+    """
+
+    groups: Groups
+    rough: bool = False  # Matern 5/2 in place of the squared exponential
+    paper_priors: bool = True
+
+    @classmethod
+    def joint(cls, dimension: int, **choices: bool) -> "Structure":
+        return cls((tuple(range(dimension)),), **choices)
+
+    @property
+    def dimension(self) -> int:
+        return sum(map(len, self.groups))
+
+    def start(self, length: float) -> np.ndarray:
+        """Hyperparameters: log length scales, log variance and the logit of rho."""
+        return np.r_[np.full(self.dimension, np.log(length)), 0.0, 0.0]
+
+    def bounds(self) -> list[tuple[float, float]]:
+        mixing = (-9.0, 6.0) if len(self.groups) > 1 else (0.0, 0.0)
+        return [(np.log(5e-3), np.log(100.0))] * self.dimension + [(-7.0, 10.0), mixing]
+
+    def log_prior(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        """Up to a constant, with its gradient."""
+        if self.paper_priors:
+            shape = np.r_[np.full(self.dimension, 3.0), 2.0, 1.0]
+            rate = np.r_[np.full(self.dimension, 6.0), 0.15, 0.0]
+            return (shape - 1) @ theta - rate @ np.exp(theta), shape - 1 - rate * np.exp(theta)
+        # Length scales are drawn toward one another, so that few runs are enough to set them all.
+        lengths = theta[:-2]
+        apart = lengths - lengths.mean()
+        rest = np.array([lengths.mean() - np.log(0.35), theta[-2], theta[-1]])
+        spread = np.array([1.0, 2.0, 3.0])
+        # Student's t lets a parameter that hardly matters break away.
+        value = -2 * np.log1p(apart**2 / 0.3).sum() - 0.5 * ((rest / spread) ** 2).sum()
+        pull = -4 * apart / (0.3 + apart**2)
+        slopes = -rest / spread**2
+        return value, np.r_[pull - pull.mean() + slopes[0] / len(lengths), slopes[1:]]
+
+
+class Kernel:
+    def __init__(self, structure: Structure, theta: np.ndarray) -> None:
+        self.structure = structure
+        self.theta = theta
+        self.lengths = np.exp(theta[:-2])
+        self._count = len(structure.groups)
+        self._rho = 1 / (1 + np.exp(-theta[-1])) if self._count > 1 else 1.0
+        # The fitted variance is that of the part which varies, whatever rho is.
+        self._varying = 1 - (1 - self._rho) ** self._count
+        self.variance = float(np.exp(theta[-2]) / self._varying)
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        matrix: Any = self.variance
+        for group in self.structure.groups:
+            matrix = matrix * self._factor(a, b, list(group))[0]
+        return matrix
+
+    def with_point_gradient(
+        self, a: np.ndarray, b: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """k(a, b), and a map from weights W to the gradient of sum(W k) in `a`."""
+        matrix, factors = self._factored(a, b)
+
+        def gradient(weights: np.ndarray) -> np.ndarray:
+            result = np.empty_like(a)
+            weighted = weights * matrix
+            for group, _, log_slope in factors:
+                each = weighted * log_slope
+                result[..., group] = each.sum(-1)[..., None] * a[..., group] - each @ b[..., group]
+            return 2 * result / self.lengths**2
+
+        return matrix, gradient
+
+    def with_theta_gradient(
+        self, x: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """k(x, x), and a map from symmetric weights W to the gradient of sum(W k) in theta."""
+        matrix, factors = self._factored(x, x)
+        scaled = (x - x.mean(axis=0)) / self.lengths
+
+        def gradient(weights: np.ndarray) -> np.ndarray:
+            result = np.zeros_like(self.theta)
+            weighted = weights * matrix
+            result[-2] = weighted.sum()
+            rest = 1 - self._rho
+            for group, factor, log_slope in factors:
+                each, part = weighted * log_slope, scaled[:, group]
+                result[group] = 4 * ((each @ part) * part).sum(0) - 4 * each.sum(1) @ part**2
+                if self._count > 1:
+                    result[-1] += rest * (result[-2] - (weighted / factor).sum())
+            result[-1] -= result[-2] * self._count * self._rho * rest**self._count / self._varying
+            return result
+
+        return matrix, gradient
+
+    def describe(self) -> dict[str, Any]:
+        facts: dict[str, Any] = {
+            "kernel": "matern52" if self.structure.rough else "squared_exponential",
+            "length_scales": self.lengths.tolist(),
+            "variance": self.variance,
+        }
+        if self._count > 1:
+            facts |= {"groups": list(map(list, self.structure.groups)), "rho": float(self._rho)}
+        return facts
+
+    def _factored(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+        matrix: Any = self.variance
+        factors = []
+        for group in map(list, self.structure.groups):
+            factor, log_slope = self._factor(a, b, group)
+            if self._count > 1:
+                log_slope = log_slope * (1 - (1 - self._rho) / factor)
+            matrix = matrix * factor
+            factors.append((group, factor, log_slope))
+        return matrix, factors
+
+    def _factor(self, a: np.ndarray, b: np.ndarray, group: list[int]) -> tuple[np.ndarray, Any]:
+        """One group's factor, and the slope of log k_g in the squared distance."""
+        a, b = a[..., group] / self.lengths[group], b[..., group] / self.lengths[group]
+        if a.ndim == 2:
+            squares = cdist(a, b, "sqeuclidean")
+        else:
+            squares = ((a[..., :, None, :] - b[..., None, :, :]) ** 2).sum(-1)
+        log_slope: Any = -0.5
+        # The floors on the exponents keep clear of subnormal numbers, which are very slow.
+        if self.structure.rough:
+            r = np.sqrt(5 * squares)
+            polynomial = 1 + r + squares * (5 / 3)
+            factor = polynomial * np.exp(-np.minimum(r, 80))
+            log_slope = (-5 / 6) * (1 + r) / polynomial
+        else:
+            squares *= -0.5
+            factor = np.exp(np.maximum(squares, -80, out=squares), out=squares)
+        if self._count > 1:
+            factor *= self._rho
+            factor += 1 - self._rho
+        return factor, log_slope

@@ -1,0 +1,71 @@
+"""Maximizing an acquisition over the points that may be proposed.
+
+An acquisition maps batches (r, q, d) to log values (r,) and their gradients (r, q, d). The
+functions here add the steering away from failures and limits, so no method has to.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edu.search.ascent import Objective, ascend
+from edu.search.gp import GaussianProcess
+from edu.search.state import Search
+
+# From a posterior's means and deviations to log values and their derivatives in those two.
+Score = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+
+def pointwise(gp: GaussianProcess, score: Score) -> Objective:
+    """The acquisition of single points (r, 1, d) that `score` defines."""
+
+    def acquisition(batches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean, sd, gradient = gp.predict_with_gradient(batches[:, 0])
+        value, by_mean, by_sd = score(mean, sd)
+        return value, gradient(by_mean, by_sd)[:, None]
+
+    return acquisition
+
+
+def peaks(search: Search, gp: GaussianProcess, score: Score, least: int = 0) -> np.ndarray:
+    """Allowed points (n, d), best first: local maxima of `score`, and its best random points."""
+    dimension = search.space.dimension
+    restarts = max(5 * dimension, 20, least)
+    points = np.vstack([search.candidates(1000 + least), near_best(search, 200)])
+    values = score(*gp.predict(points))[0] + search.log_feasible(points)
+    order = np.argsort(-values, kind="stable")
+    # Every tenth of the runners-up starts too, since the very best crowd onto one peak.
+    starts = points[np.r_[order[:restarts], order[restarts::10][:restarts]]]
+    ends = climb(search, pointwise(gp, score), starts[:, None], steps=40)[:, 0]
+    found = np.vstack([ends, points[order[: 4 * restarts]]])
+    values = score(*gp.predict(found))[0] + search.steering(found)[0]
+    return found[np.argsort(-values, kind="stable")]
+
+
+def near_best(search: Search, count: int) -> np.ndarray:
+    """Up to `count` allowed and safe points around the best runs, where random ones seldom fall."""
+    best = search.x[np.argsort(search.loss, kind="stable")[: max(5, len(search.x) // 10)]]
+    steps = search.rng.normal(size=(count, search.space.dimension))
+    steps *= 10 ** search.rng.uniform(-2, -0.7, (count, 1))
+    points = search.space.snap(best[search.rng.integers(len(best), size=count)] + steps)
+    points = points[search.allowed(points)]
+    return points[search.safe(points)]
+
+
+def climb(
+    search: Search, acquisition: Objective, starts: np.ndarray, steps: int = 100
+) -> np.ndarray:
+    """Improve batches (r, q, d) of allowed points. They stay allowed, and come back best first."""
+    space, objective = search.space, search.steered(acquisition)
+    ends = space.snap(ascend(objective, starts, steps)[0])
+    if space.integer.any() and not space.integer.all():
+        ends = ascend(objective, ends, steps // 2, free=~space.integer)[0]
+    # A point that overstepped a limit, or fell on an earlier run, backs off toward its start.
+    flat, origins = ends.reshape(-1, space.dimension), starts.reshape(-1, space.dimension)
+    for share in (0.001, 0.01, 0.1, 0.3, 0.5, 1.0):
+        refused = ~search.allowed(flat)
+        if not refused.any():
+            break
+        flat[refused] = space.snap((1 - share) * flat[refused] + share * origins[refused])
+    ends = flat.reshape(starts.shape)
+    return ends[np.argsort(-objective(ends)[0], kind="stable")]

@@ -1,0 +1,175 @@
+"""What a method is given: the runs so far, the paper's surrogate, and where not to propose."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from edu.search.ascent import Objective
+from edu.search.failures import SuccessModel
+from edu.search.goal import Goal, Outputs, output_column
+from edu.search.gp import NUGGET, GaussianProcess, fit
+from edu.search.kernels import Structure
+from edu.search.space import Space, is_new
+from edu.search.utility import log_between
+from edu.search.warps import Warp
+
+SAFE_CHANCE = 0.85  # proposals keep to where a run is at least this likely to succeed
+
+
+@dataclass
+class Search:
+    """One moment of a campaign. Points are rows in the unit cube, in the order they were told."""
+
+    space: Space
+    goal: Goal
+    x: np.ndarray
+    values: np.ndarray  # the raw output; NaN where the run failed
+    outputs: Outputs
+    pending: np.ndarray
+    excluded: np.ndarray
+    spread_over: list[int]
+    lam: float
+    noise: float | str | None
+    options: dict[str, Any]
+    rng: np.random.Generator
+    record: dict[str, Any] = field(default_factory=lambda: {"warnings": []})  # becomes last_fit
+
+    @cached_property
+    def ok(self) -> np.ndarray:
+        return np.isfinite(self.values)
+
+    @cached_property
+    def loss(self) -> np.ndarray:
+        """Smaller is better; NaN for runs that failed or broke a limit."""
+        return self.goal.eligible_loss(self.values, self.outputs)
+
+    @cached_property
+    def taken(self) -> np.ndarray:
+        return np.vstack([self.x, self.pending, self.excluded])
+
+    @cached_property
+    def model(self) -> GaussianProcess:
+        """The paper's surrogate of the z-scored loss.
+
+        Pending and failed points count as having given the predicted mean, so that their
+        uncertainty no longer attracts proposals.
+        """
+        return self._fitted.believing(np.vstack([self.pending, self.x[~self.ok]]))
+
+    @cached_property
+    def best(self) -> float:
+        """The least loss that keeps to the limits, in the units of `model`."""
+        gp = self._fitted
+        scores = gp.y if self.noise is None else gp.predict_mean(gp.x)
+        eligible = np.isfinite(self.loss[self.ok])
+        return float(scores[eligible].min() if eligible.any() else scores.max())
+
+    @property
+    def threshold(self) -> float:
+        """The paper's gamma: `best` plus epsilon."""
+        return self.best + min(self._z_scores.width(self.goal.epsilon), 1e6)
+
+    def warn(self, message: str) -> None:
+        self.record["warnings"].append(message)
+
+    def candidates(self, count: int) -> np.ndarray:
+        """Up to `count` random points that may be proposed, and are unlikely to fail."""
+        points = self.space.sample(max(2 * count, 1000), self.rng)
+        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+        points = points[is_new(points, self.taken)]
+        return points[self.safe(points)][:count]
+
+    def allowed(self, points: np.ndarray) -> np.ndarray:
+        """Whether each snapped point keeps to the linear limits and is new."""
+        return self.space.feasible(points) & is_new(points, self.taken)
+
+    def safe(self, points: np.ndarray) -> np.ndarray:
+        """Which points are likely to succeed; the likeliest tenth, if few are."""
+        if self.success is None or not len(points):
+            return np.ones(len(points), dtype=bool)
+        chance = self.success.log_chance(points)
+        return chance >= min(np.log(SAFE_CHANCE), np.quantile(chance, 0.9))
+
+    def log_feasible(self, points: np.ndarray) -> np.ndarray:
+        """The log chance that runs at points (n, d) succeed and keep to the limits on outputs."""
+        total = np.zeros(len(points)) if self.success is None else self.success.log_chance(points)
+        for gp, low, high in self._limit_models:
+            total += log_between(*gp.predict(points), low, high)[0]
+        return total
+
+    def steering(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What to add to a log acquisition at points (n, d), and its gradient.
+
+        It is `log_feasible` with walls. An acquisition's logarithm spans hundreds, so a chance
+        alone would not keep it out of a region where the surrogate expects the best values.
+        """
+        value, slope = np.zeros(len(points)), np.zeros_like(points)
+        terms = []
+        if self.success is not None:
+            terms.append((*self.success.log_chance_with_gradient(points), SAFE_CHANCE))
+        for gp, low, high in self._limit_models:
+            mean, sd, gradient = gp.predict_with_gradient(points)
+            chance, by_mean, by_sd = log_between(mean, sd, low, high)
+            terms.append((chance, gradient(by_mean, by_sd), 0.5))
+        for chance, chance_slope, wall in terms:
+            short = np.maximum(np.log(wall) - chance, 0.0)
+            value += chance - 2000 * short**2
+            slope += (1 + 4000 * short)[:, None] * chance_slope
+        if self.space.constraints:
+            excess, excess_slope = self.space.excess(points)
+            excess = np.maximum(excess + 1e-4, 0.0)
+            value -= 1e5 * (excess**2).sum(axis=1)
+            slope -= 2e5 * np.einsum("nc,ncd->nd", excess, excess_slope)
+        return value, slope
+
+    def steered(self, acquisition: Objective) -> Objective:
+        """A log acquisition of batches (r, q, d), with the steering of every point added."""
+
+        def objective(batches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            value, slope = acquisition(batches)
+            extra, extra_slope = self.steering(batches.reshape(-1, batches.shape[-1]))
+            total = value + extra.reshape(len(batches), -1).sum(axis=1)
+            return total, slope + extra_slope.reshape(batches.shape)
+
+        return objective
+
+    @cached_property
+    def success(self) -> SuccessModel | None:
+        """None until a run has failed."""
+        return None if self.ok.all() else SuccessModel(self.x, self.ok)
+
+    @cached_property
+    def _z_scores(self) -> Warp:
+        return Warp(self.goal.loss(self.values[self.ok]))
+
+    @cached_property
+    def _fitted(self) -> GaussianProcess:
+        scores = self._z_scores(self.goal.loss(self.values[self.ok]))
+        known = self._z_scores.width(self.noise) ** 2 if isinstance(self.noise, float) else 0.0
+        structure = Structure.joint(self.space.dimension)
+        gp = fit(
+            self.x[self.ok],
+            scores,
+            structure,
+            NUGGET + known,
+            fit_noise=self.noise == "fit",
+            warn=self.warn,
+        )
+        self.record["hyperparameters"] = gp.describe()
+        return gp
+
+    @cached_property
+    def _limit_models(self) -> list[tuple[GaussianProcess, float, float]]:
+        models = []
+        for name, (low, high) in self.goal.limits.items():
+            column = output_column(self.outputs, name)
+            known = np.isfinite(column) & self.ok
+            if known.sum() < 2:
+                continue
+            warp = Warp(column[known])
+            gp = fit(self.x[known], warp(column[known]), Structure.joint(self.space.dimension))
+            ends = warp([-np.inf if low is None else low, np.inf if high is None else high])
+            models.append((gp, ends[0], ends[1]))
+        return models
