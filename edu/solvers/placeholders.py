@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from jinja2.meta import find_undeclared_variables
 from jinja2.runtime import Context
 from jinja2.sandbox import SandboxedEnvironment
 
@@ -83,15 +84,17 @@ def escape(text: str) -> str:
 
 
 class Placeholders:
-    """One file's text, compiled. `path` is for messages."""
+    """One file's text, compiled, and the `names` that it uses. `path` is for messages."""
 
-    def __init__(self, text: str, path: Path) -> None:
+    def __init__(self, text: str, path: str | Path) -> None:
         self._path = path
         if _CARRIAGE_RETURN in text:
             raise UserError(f"{path} holds the character U+2001. Replace it with a space.")
         source = _COMMENT.sub(_COMMENT_START, text)
         try:
-            self._template = _ENVIRONMENT.from_string(source.replace("\r", _CARRIAGE_RETURN))
+            tree = _ENVIRONMENT.parse(source.replace("\r", _CARRIAGE_RETURN))
+            self.names = find_undeclared_variables(tree)
+            self._template = _ENVIRONMENT.from_string(tree)
         except jinja2.TemplateSyntaxError as error:
             raise UserError(
                 f"{path}, line {error.lineno}: {str(error.message).rstrip('.')}. Mend the "

@@ -6,21 +6,24 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from edu.errors import UserError
+import yaml
+
+from edu.errors import UserError, suggestion
 from edu.files import replace_file
 from edu.solvers.placeholders import Placeholders, has_placeholders
-from edu.text import BOM, MB, decode, is_binary, plain
+from edu.text import BOM, MB, decode, is_binary, plain, read_text
 
 LINK_FROM_BYTES = MB
 MAX_TEXT_BYTES = 20 * MB
 MAX_FILES = 20_000
 CAMPAIGN_NAMES = ("params.json", "result.json", "attempts")
+DEFAULTS = "constants.yaml"
 
 _CLUTTER = (".git", ".snakemake", "__pycache__", ".DS_Store", "._*", ".*.swp", ".nfs*", "*~")
 _INTEGER = re.compile(r"[-+]?[0-9]+")
@@ -64,7 +67,10 @@ def is_runnable(path: Path) -> bool:
 
 
 class Template:
-    """Text files with placeholders are rendered, in their own encoding; the rest are copied."""
+    """Text files with placeholders are rendered, in their own encoding; the rest are copied.
+
+    `constants.yaml` may hold default values for the placeholders' names.
+    """
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
@@ -111,6 +117,8 @@ class Template:
         dest.mkdir(parents=True, exist_ok=True)
         for name in self._names:
             source, target = self.path / name, dest / name
+            if name == DEFAULTS and self.defaults:
+                continue
             if source.is_dir():
                 target.mkdir(exist_ok=True)
             elif name not in rendered and source.stat().st_size >= LINK_FROM_BYTES:
@@ -128,7 +136,7 @@ class Template:
         files = {}
         for name, (placeholders, encoding) in self._compiled.items():
             try:
-                files[name] = placeholders.fill(context).encode(encoding)
+                files[name] = placeholders.fill({**self.defaults, **context}).encode(encoding)
             except UnicodeEncodeError as error:
                 raise UserError(
                     f"{self.path / name} is in {encoding}, which lacks the character "
@@ -159,6 +167,36 @@ class Template:
             for name in bounds
             if not any(matters(name, around) for around in (context, *corners))
         ]
+
+    def check_constants(self, names: Iterable[str]) -> None:
+        """Refuse a constant that no placeholder uses: misspelt, it leaves a default in force."""
+        for name in names:
+            if name not in self._used_names:
+                raise UserError(
+                    f"simulator.constants: no file of {self.path} uses '{name}'. "
+                    + suggestion(name, sorted(self._used_names))
+                )
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        """The values in `constants.yaml`, unless a file of that name is the solver's own."""
+        path = self.path / DEFAULTS
+        if not path.is_file() or DEFAULTS in self._compiled:
+            return {}
+        try:
+            values = yaml.load(read_text(path), Loader=yaml.BaseLoader)
+        except yaml.YAMLError as error:
+            raise UserError(f"{path} is not valid YAML. Mend it: {error}") from None
+        if not isinstance(values, dict) or self._used_names.isdisjoint(values):
+            return {}
+        for name, value in values.items():
+            if not isinstance(value, str) or not value:
+                raise UserError(f"{path}: give '{name}' one number or text.")
+        return {name: _number_or_text(value) for name, value in values.items()}
+
+    @cached_property
+    def _used_names(self) -> set[str]:
+        return {name for placeholders, _ in self._compiled.values() for name in placeholders.names}
 
     def _attempt(self, context: Mapping[str, Any]) -> dict[str, bytes] | None:
         try:

@@ -1,5 +1,6 @@
 """Tables that people open and save in spreadsheets."""
 
+from edu.tables.reading import Row, Table, read_table
 from edu.tables.writing import csv_text, write_csv
 
-__all__ = ["csv_text", "write_csv"]
+__all__ = ["Row", "Table", "csv_text", "read_table", "write_csv"]
