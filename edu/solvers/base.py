@@ -58,6 +58,8 @@ class Solver(ABC):
     """
 
     Settings: ClassVar[type[SolverSettings]]
+    STALL_SECONDS: ClassVar[float | None] = None
+    """A silence that no healthy run has; None if runs may be silent throughout."""
 
     @abstractmethod
     def __init__(self, settings: SolverSettings, study: Study) -> None:

@@ -1,0 +1,1 @@
+"""A campaign: its configuration, its folder, and the steps that fill the folder."""

@@ -1,0 +1,9 @@
+from edu.campaign.folder import open_campaign
+from edu.campaign.manage import cancel
+from edu.cli.arguments import CampaignPath
+
+
+def command(campaign: CampaignPath) -> None:
+    """Stop the driver and all jobs. Results and restart files stay."""
+    count = cancel(open_campaign(campaign))
+    print(f"Jobs cancelled: {count}. The snakemake command that started the campaign resumes it.")

@@ -1,0 +1,22 @@
+from typing import Annotated
+
+import typer
+
+from edu.campaign.folder import open_campaign
+from edu.campaign.manage import retry
+from edu.cli.arguments import CampaignPath
+
+
+def command(
+    campaign: CampaignPath,
+    cases: Annotated[list[int] | None, typer.Argument(help="By default, all that failed.")] = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Start over, even where there is a checkpoint.")
+    ] = False,
+) -> None:
+    """Make failed or withdrawn cases run again."""
+    reopened = retry(open_campaign(campaign), cases or [], fresh=fresh)
+    if reopened:
+        print(f"Due again: case {', '.join(map(str, reopened))}. Run snakemake to go on.")
+    else:
+        print("No case has failed.")

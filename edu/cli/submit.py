@@ -1,0 +1,47 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edu.campaign.changes import as_configured, put_into_force
+from edu.campaign.config import seconds
+from edu.campaign.loading import load_config
+from edu.campaign.lock import DriverLock
+from edu.campaign.manage import driver_job_name, live_jobs
+from edu.cli.arguments import ProfileName
+from edu.driver.as_job import submit_driver
+from edu.driver.profile import read_profiles
+from edu.errors import UserError
+from edu.schedulers.slurm_commands import NoAnswerError
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="The campaign file.")] = Path("config/config.yaml"),
+    profile: ProfileName = "slurm",
+    time: Annotated[str, typer.Option(help="Time limit of each driver job.")] = "12:00:00",
+    partition: Annotated[str, typer.Option(help="For the driver, if not the cases'.")] = "",
+    extra: Annotated[str, typer.Option(help="More sbatch options for the driver.")] = "",
+) -> None:
+    """Run the driver as a one-core SLURM job that renews itself until the campaign is done."""
+    try:
+        limit = seconds(time)
+    except ValueError as error:
+        raise UserError(f"--time: {error}") from None
+    site = read_profiles([profile]).resources
+    # The cases' other options, such as --exclusive or a licence, would be wasted on the driver.
+    resources = {key: site.get(key, "") for key in ("slurm_account", "slurm_qos")}
+    resources["slurm_partition"] = partition or site.get("slurm_partition", "")
+    resources["slurm_extra"] = extra
+    configured = as_configured(load_config([file]))
+    with DriverLock(configured.directory):
+        campaign = put_into_force(configured, on_slurm=True)
+    for job in live_jobs(campaign):
+        if job.name == driver_job_name(campaign):
+            raise UserError(f"{campaign.directory} already has a driver: job {job.id}. Let it run.")
+    arguments = ["--profile", profile, "--config", f"campaign={file}"]
+    try:
+        job_id = submit_driver(campaign, arguments, resources, limit)
+    except NoAnswerError as error:
+        raise UserError(f"sbatch: {error}. Run the same command again later.") from None
+    print(f"The driver is job {job_id}. It writes to {campaign.directory / 'driver-job.log'}.")
+    print("`edu status` shows progress, and `edu cancel` stops the driver and its cases.")

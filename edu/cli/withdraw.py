@@ -1,0 +1,21 @@
+from typing import Annotated
+
+import typer
+
+from edu.campaign.collect import collect
+from edu.campaign.folder import open_campaign
+from edu.campaign.manage import withdraw
+from edu.cli.arguments import CampaignPath
+
+
+def command(
+    campaign: CampaignPath,
+    cases: Annotated[list[int], typer.Argument(help="Put -- before an imported run's number.")],
+    reason: Annotated[str, typer.Option(help="Kept with the case.")] = "withdrawn by the user",
+    undo: Annotated[bool, typer.Option("--undo", help="Take the cases in again.")] = False,
+) -> None:
+    """Leave bad results out of the search and the basket. Their files stay."""
+    opened = open_campaign(campaign)
+    withdraw(opened, cases, reason, undo=undo)
+    collect(opened)
+    print(f"{'Restored' if undo else 'Withdrew'} case {', '.join(map(str, cases))}.")

@@ -1,0 +1,38 @@
+"""The driver as a small SLURM job that renews itself."""
+
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from edu.campaign.folder import Campaign
+from edu.campaign.manage import driver_job_name
+from edu.schedulers import Job
+from edu.schedulers import slurm_commands as slurm
+
+# Queuing the successor first covers the time limit, node failure and pre-emption alike.
+SCRIPT = """\
+#!/bin/bash
+[ -e {cancelled} ] && exit
+until successor=$({sbatch} "$0"); do sleep 60; done
+{snakemake}
+status=$?
+# Ended by a signal, the driver is succeeded. Finished, or stopped by an error, it is not.
+[ $status -gt 128 ] || scancel "${{successor%%;*}}"
+exit $status
+"""
+
+
+def submit_driver(
+    campaign: Campaign, arguments: Sequence[str], resources: Mapping[str, str], seconds: int
+) -> str:
+    job = Job(driver_job_name(campaign), Path.cwd(), (), ".", seconds=seconds, memory="4G")
+    log = str(campaign.directory.absolute() / "driver-job.log").replace("%", "%%")
+    sbatch = [*slurm.sbatch_command(job, resources), f"--output={log}"]
+    script = SCRIPT.format(
+        cancelled=shlex.quote(str(campaign.cancelled_file.absolute())),
+        sbatch=shlex.join(sbatch),
+        snakemake=shlex.join([sys.executable, "-P", "-m", "snakemake", *arguments]),
+    )
+    campaign.cancelled_file.unlink(missing_ok=True)
+    return slurm.sbatch(sbatch, script)

@@ -1,0 +1,86 @@
+"""What a campaign needs from a scheduler."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+Cause = Literal["interrupted", "timeout", "out-of-memory", "crashed"]
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    """The same whenever the same case is run, which is how a live job is recognized."""
+    folder: Path
+    command: Sequence[str]
+    log_folder: str
+    """Relative to `folder`."""
+    nodes: int = 1
+    tasks: int = 1
+    cpus_per_task: int = 1
+    seconds: int = 3600
+    memory: str | None = None
+
+
+@dataclass(frozen=True)
+class Ending:
+    """Why a job is no longer there. No cause means that it exited normally, or nobody knows."""
+
+    cause: Cause | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Site:
+    """How one campaign uses the cluster."""
+
+    job_prefix: str
+    """How the names of the campaign's jobs begin."""
+    resources: Mapping[str, str] = field(default_factory=dict)
+    poll_seconds: float = 60
+    users: Sequence[str] = ()
+    """Everyone who may have submitted the campaign's jobs."""
+    announce: Callable[[str], None] = print
+
+
+class Scheduler(ABC):
+    """The driver calls the methods, from many threads. A job calls the static ones."""
+
+    shares_disk_cache = True
+    """False if a job's files can take a while to become visible to the driver."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+
+    @abstractmethod
+    def find(self, job: Job) -> str | None:
+        """The id of a live job of this name. Waits for as long as the answer is unknown."""
+
+    @abstractmethod
+    def submit(self, job: Job) -> str:
+        """Start the job and return its id. Waits out passing refusals; UserError on others."""
+
+    @abstractmethod
+    def wait(self, job_id: str, is_done: Callable[[], bool]) -> Ending:
+        """Return when the job has ended, or as soon as `is_done()`."""
+
+    @staticmethod
+    def own_id() -> str | None:
+        """The id of the job that this process runs in, if the scheduler keeps one."""
+        return None
+
+    @staticmethod
+    def seconds_left(requested: int) -> float | None:
+        """How long the job that this process runs in may still take; None for no limit."""
+        return None
+
+    @staticmethod
+    def log_name(job_id: str | None) -> str:
+        return "job.log"
+
+    @staticmethod
+    def ending_in(log: str) -> Ending:
+        """What a job's log says about why it was ended."""
+        return Ending()

@@ -1,0 +1,19 @@
+rule collect:
+    input:
+        lambda wildcards: driver.receipts.before_collect(int(wildcards.round)),
+    output:
+        touch(driver.receipts.path("collect-{round}")),
+    localrule: True
+    threads: 0
+    message:
+        "collect the tables and the report"
+    run:
+        driver.collect(int(wildcards.round))
+
+
+onstart:
+    launch.start(workflow, driver)
+
+
+onsuccess:
+    driver.finish()
