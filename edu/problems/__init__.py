@@ -16,6 +16,13 @@ class _Entry(NamedTuple):
     usual_dimension: int
     dimensions: range
 
+    def check(self, dimension: int) -> None:
+        if dimension not in self.dimensions:
+            raise UserError(
+                f"The test function '{self.build.name}' takes {_in_words(self.dimensions)} "
+                f"parameters, not {dimension}. Change their number, or choose another function."
+            )
+
 
 PROBLEMS = {
     "bowls": _Entry(Bowls, 2, range(1, 63)),
@@ -32,15 +39,10 @@ def get_problem(name: str, dimension: int | None = None, instance: int = 0) -> P
     """The problem of that name. `instance` picks a member of wells, draw, steep or single."""
     if name not in PROBLEMS:
         raise UserError(f"There is no test function '{name}'. {suggestion(name, PROBLEMS)}")
-    build, usual_dimension, dimensions = PROBLEMS[name]
-    if dimension is None:
-        dimension = usual_dimension
-    if dimension not in dimensions:
-        raise UserError(
-            f"The test function '{name}' takes {_in_words(dimensions)} parameters, not "
-            f"{dimension}. Change their number, or choose another function."
-        )
-    return build(dimension, instance)
+    entry = PROBLEMS[name]
+    dimension = entry.usual_dimension if dimension is None else dimension
+    entry.check(dimension)
+    return entry.build(dimension, instance)
 
 
 def _in_words(dimensions: range) -> str:

@@ -1,0 +1,1 @@
+"""Comparing methods: replicates on test problems, their metrics, tables and figures."""

@@ -1,0 +1,130 @@
+"""Running one replicate, in simulated time, and measuring it."""
+
+import heapq
+import math
+import time
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from edu.benchmark import metrics
+from edu.benchmark.specs import MethodSpec
+from edu.benchmark.study import Replicate
+from edu.benchmark.tasks import Points, Task, task_for
+from edu.search.goal import Goal
+from edu.search.optimizer import Optimizer
+
+RUN_TIME_SIGMA = 0.5  # simulated run times are log-normal, with a median of 1
+
+
+def run_replicate(replicate: Replicate) -> dict[str, Any]:
+    """The runs and their metrics, ready for JSON."""
+    task = task_for(replicate.problem, replicate.seed)
+    campaign = _Campaign(task, replicate.method)
+    durations = np.random.default_rng(replicate.seed).lognormal(
+        0, RUN_TIME_SIGMA, replicate.problem.runs
+    )
+    schedule = _keep_in_flight if replicate.method.asynchronous else _run_in_batches
+    makespan = schedule(campaign, durations, replicate.method.batch)
+    points, values = task.space.to_unit(campaign.points), np.array(campaign.values)
+    curves, totals = _measure(task, points, values)
+    totals |= {
+        "basket_rows": len(campaign.optimizer.basket()),
+        "makespan": makespan,
+        "seconds_per_proposal": float(np.mean(campaign.seconds)),
+    }
+    return {
+        "problem": str(replicate.problem),
+        "method": str(replicate.method),
+        "seed": replicate.seed,
+        "version": version("edu-cfd"),
+        "points": points.tolist(),
+        "curves": {name: list(map(_or_none, curve)) for name, curve in curves.items()},
+        "totals": {name: _or_none(total) for name, total in totals.items()},
+    }
+
+
+class _Campaign:
+    """Runs are recorded in the order of their start, and told to the optimizer as they end."""
+
+    def __init__(self, task: Task, method: MethodSpec) -> None:
+        options = dict(method.options)
+        if method.name == "robot" and task.truth:
+            # As in the paper, ROBOT is told how many solutions there are.
+            options.setdefault("count", task.truth.region_count)
+        self.task = task
+        self.optimizer = Optimizer(
+            task.bounds,
+            method=method.name,
+            lam=method.lam,
+            options=options,
+            spread_over=task.spread_over,
+            seed=task.seed,
+            **task.goal,
+        )
+        self.points: Points = list(task.initial[0])
+        self.values: list[float] = list(task.initial[1])
+        self.seconds: list[float] = []
+        self.optimizer.tell(self.points, self.values)
+
+    def start(self, count: int) -> slice:
+        began = time.process_time()
+        points = self.optimizer.ask(count)
+        self.seconds.append(time.process_time() - began)
+        if warnings := self.optimizer.last_fit["warnings"]:
+            # A campaign carries on by filling gaps; here that would pass for the method's result.
+            raise RuntimeError(" ".join(warnings))
+        self.points += points
+        self.values += list(self.task.evaluate(points))
+        return slice(len(self.points) - count, len(self.points))
+
+    def finish(self, runs: slice) -> None:
+        self.optimizer.tell(self.points[runs], self.values[runs])
+
+
+def _run_in_batches(campaign: _Campaign, durations: np.ndarray, size: int) -> float:
+    """Each batch waits for its slowest run. Returns the simulated time taken."""
+    batches = np.split(durations, range(size, len(durations), size))
+    for batch in batches:
+        campaign.finish(campaign.start(len(batch)))
+    return float(sum(batch.max() for batch in batches))
+
+
+def _keep_in_flight(campaign: _Campaign, durations: np.ndarray, slots: int) -> float:
+    """A run is proposed whenever a slot is free. Returns the simulated time taken."""
+    running: list[tuple[float, slice]] = []
+    now = 0.0
+    for duration in durations:
+        if len(running) == slots:
+            now, ended = heapq.heappop(running)
+            campaign.finish(ended)
+        heapq.heappush(running, (now + duration, campaign.start(1)))
+    for _, ended in sorted(running):
+        campaign.finish(ended)
+    return float(max(running)[0])
+
+
+def _measure(
+    task: Task, points: np.ndarray, values: np.ndarray
+) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    goal, truth = Goal(**task.goal), task.truth
+    objectives = goal.objective(values)
+    minimum = truth.minimum if truth else task.goal["lower_bound"]
+    threshold = minimum + goal.epsilon
+    curves = {
+        "objective": objectives,
+        "gap": metrics.optimization_gap(objectives, minimum),
+        "tolerable": metrics.tolerable_count(objectives, threshold),
+    }
+    projection = task.space.columns(task.spread_over or task.space.names[:2])
+    totals = metrics.spread(points[objectives <= threshold], projection)
+    totals |= {"epsilon": goal.epsilon, "failed": np.isnan(values[task.spec.initial :]).sum()}
+    if truth:
+        curves["coverage"] = metrics.coverage(truth.region_of(points), truth.region_count)
+        totals["regions"] = truth.region_count
+    return curves, totals
+
+
+def _or_none(number: float) -> float | None:
+    return None if math.isnan(number) else float(number)

@@ -1,0 +1,25 @@
+"""Filling a batch one point at a time, with the predicted mean as each earlier point's result."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edu.search.maximize import Score, peaks
+from edu.search.space import is_new
+from edu.search.state import Search
+
+
+def believed_best(search: Search, batch: np.ndarray) -> float:
+    """The best loss, had the pending runs and those of `batch` given their predicted means."""
+    awaited = np.vstack([search.pending, batch])
+    likely = search.log_feasible(awaited) > np.log(0.5)
+    return float(search.model.predict_mean(awaited[likely]).min(initial=search.best))
+
+
+def fill_greedily(search: Search, count: int, score_at: Callable[[float], Score]) -> np.ndarray:
+    """`score_at` gives the acquisition for a best loss, in the units of the surrogate."""
+    batch = search.x[:0]
+    for _ in range(count):
+        pool = peaks(search, search.model.believing(batch), score_at(believed_best(search, batch)))
+        batch = np.vstack([batch, pool[is_new(pool, batch)][:1]])
+    return batch

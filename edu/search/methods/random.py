@@ -1,0 +1,12 @@
+"""Uniform random sampling, which learns nothing from the runs."""
+
+import numpy as np
+
+from edu.search.state import Search
+
+
+def propose(search: Search, count: int) -> np.ndarray:
+    # Spare points stand in for those that repeat a run, as on a grid of integers.
+    points = search.space.sample(count + 100, search.rng)
+    points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    return points[search.allowed(points)][:count]
