@@ -87,7 +87,7 @@ def _netcdf(
     import xarray as xr
 
     types = {"case": int, "batch": int, "status": str, "source": str, "tolerable": bool}
-    variables = {
+    variables: dict[str, Any] = {
         netcdf_name(name): (
             "case",
             np.array([row[name] for row in rows], dtype=types.get(name, float)),

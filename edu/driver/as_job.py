@@ -27,8 +27,8 @@ def submit_driver(
     campaign: Campaign, arguments: Sequence[str], resources: Mapping[str, str], seconds: int
 ) -> str:
     job = Job(driver_job_name(campaign), Path.cwd(), (), ".", seconds=seconds, memory="4G")
-    log = str(campaign.directory.absolute() / "driver-job.log").replace("%", "%%")
-    sbatch = [*slurm.sbatch_command(job, resources), f"--output={log}"]
+    log = slurm.output_option(campaign.directory, "driver-job.log")
+    sbatch = [*slurm.sbatch_command(job, resources), log]
     script = SCRIPT.format(
         cancelled=shlex.quote(str(campaign.cancelled_file.absolute())),
         sbatch=shlex.join(sbatch),

@@ -70,8 +70,8 @@ class Driver:
             asynchronous=campaign.config.search.asynchronous,
             tables_are_stale=not tables_are_current(campaign),
         )
-        self._scheduler_name = scheduler
-        self._resources = resources
+        self.scheduler_name = scheduler
+        self.resources = resources
         self._lock = DriverLock(campaign.directory, self.announce)
         self._worker = Worker()
         self._starting = threading.Lock()
@@ -90,7 +90,7 @@ class Driver:
                 return
             self._lock.acquire()
             self._refuse_to_run_beside_slurm()
-            is_slurm = self._scheduler_name == "slurm"
+            is_slurm = self.scheduler_name == "slurm"
             self.campaign = campaign = changes.put_into_force(self.campaign, on_slurm=is_slurm)
             plan = make_plan(campaign)
             if plan.batches != self.plan.batches or not plan.unfinished <= self.plan.unfinished:
@@ -99,16 +99,16 @@ class Driver:
             refuse_if_broken(campaign)
             poll = campaign.config.job.poll_seconds
             site = Site(
-                campaign.identity, self._resources, poll, campaign.slurm_users, self.announce
+                campaign.identity, self.resources, poll, campaign.slurm_users, self.announce
             )
-            self._scheduler = SCHEDULERS[self._scheduler_name](site)
+            self._scheduler = SCHEDULERS[self.scheduler_name](site)
             threading.Thread(target=self._keep_watch, daemon=True).start()
             self._is_started = True
             self.announce(f"{campaign.directory}: {len(plan.unfinished)} runs to go.")
 
     def _refuse_to_run_beside_slurm(self) -> None:
         campaign = self.campaign
-        if self._scheduler_name == "slurm" or not campaign.slurm_users:
+        if self.scheduler_name == "slurm" or not campaign.slurm_users:
             return
         if shutil.which("squeue") and live_jobs(campaign):
             raise UserError(
@@ -160,7 +160,7 @@ class Driver:
     def simulate(self, number: int) -> None:
         if self.campaign.is_open(number):
             case = self.campaign.case(number)
-            name = self._scheduler_name
+            name = self.scheduler_name
             Simulation(self.campaign, case, self._scheduler, name, self.announce).run()
 
     @step

@@ -150,9 +150,19 @@ def sbatch_command(job: Job, resources: Mapping[str, str]) -> list[str]:
         f"--job-name={job.name}",
         "--dependency=singleton",
         f"--chdir={job.folder.absolute()}",
-        f"--output={job.log_folder}/slurm-%j.log",
+        output_option(job.folder / job.log_folder, "slurm-%j.log"),
         "--open-mode=append",
     ]
+
+
+def output_option(folder: Path, pattern: str) -> str:
+    """SLURM reads the whole path as a pattern, and has no way to spell a backslash in it."""
+    path = str(folder.absolute())
+    return (
+        f"--output={os.devnull}"
+        if "\\" in path
+        else f"--output={path.replace('%', '%%')}/{pattern}"
+    )
 
 
 def batch_script(job: Job) -> str:
