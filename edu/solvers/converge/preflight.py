@@ -1,0 +1,81 @@
+"""Faults in a rendered case that would waste its run."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from edu.errors import UserError
+from edu.solvers.converge import burn, folder, restart
+from edu.solvers.converge.deck import Deck
+from edu.solvers.converge.echo import Controls
+from edu.solvers.converge.misfire import INJECTORS
+from edu.solvers.converge.settings import CycleChoice
+
+# The switch in inputs.in without which the solver does not read a deck.
+SWITCHES = {
+    "spray.in": "feature_control.spray_flag",
+    "parcel_introduction.in": "feature_control.parcel_mode.liquid_parcel",
+    "combust.in": "feature_control.combustion_flag",
+    "source.in": "feature_control.source_flag",
+}
+
+
+def faults(case: Path, choice: CycleChoice, controls: Controls, needs_burn: bool) -> Iterator[str]:
+    if not (case / "inputs.in").is_file():
+        yield "the template has no inputs.in. Make one from a case that runs, with `edu template`."
+        return
+    inputs = folder.read_inputs(case)
+    for path in (restart.FLAG, restart.NUMBER):
+        if inputs.find(path) is None:
+            yield f"inputs.in has no {path}, so an interrupted run could not go on. Add it."
+    for name, switch in SWITCHES.items():
+        if name in controls and inputs.number(switch) == 0:
+            yield f"parameters change {name}, but {switch} is 0 in inputs.in. Set it to 1."
+    if needs_burn and not has_burn(inputs):
+        yield "burn angles need crank_flag 1 and combustion_flag 1 in inputs.in."
+    if old := folder.pieces(case, "thermo.out"):
+        yield f"the template holds {old[0].relative_to(case)}, an earlier result. Take it out."
+    yield from _blend_faults(case, controls)
+    yield from _choice_faults(case, inputs, choice)
+
+
+def has_burn(inputs: Deck) -> bool:
+    switches = ("simulation_control.crank_flag", "feature_control.combustion_flag")
+    return all(inputs.number(switch) != 0 for switch in switches)
+
+
+def _blend_faults(case: Path, controls: Controls) -> Iterator[str]:
+    spray = folder.read_deck(case, "spray")
+    moved = controls.get("spray.in", set())
+    blend = [
+        each for each in spray.match(f"{INJECTORS}.parcel_species.*") if each.path.lower() in moved
+    ]
+    for fraction in blend:
+        if fraction.number is not None and fraction.number < -1e-9:
+            yield (
+                f"spray.in: {fraction.path} is {fraction.value}, so this blend cannot be mixed. "
+                "Narrow the parameter's range, or choose other fuels."
+            )
+    if blend and spray.number("evap_control.drop.evap_source_flag") == 0:
+        yield (
+            "spray.in: with evap_source_flag 0 every liquid evaporates into one species, so the "
+            "blend would not reach the chemistry. Set it to 1."
+        )
+
+
+def _choice_faults(case: Path, inputs: Deck, choice: CycleChoice) -> Iterator[str]:
+    known = folder.regions(case)
+    if choice.region is not None:
+        try:
+            if folder.region_number(case, choice.region) not in known.values() and known:
+                yield f"simulator.region: choose from {', '.join(known.values())}."
+        except UserError as error:
+            yield f"simulator.region: {error}"
+    start, end = inputs.number("simulation_control.start_time"), folder.end_time(case)
+    if start is None or end is None:
+        return
+    span = f"the run goes from {start:g} to {end:g}"
+    if choice.window and not (choice.window[0] < end and start < choice.window[1]):
+        yield f"simulator.window: {span}. Choose a window inside that."
+    cycles = len(burn.cycle_windows(start, end))
+    if choice.cycle and choice.cycle > cycles:
+        yield f"simulator.cycle: {span}, so its last cycle is number {cycles}."
