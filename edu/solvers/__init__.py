@@ -11,6 +11,7 @@ SOLVERS = {
     "converge": "edu.solvers.converge:ConvergeSolver",
     "command": "edu.solvers.command:CommandSolver",
     "analytic": "edu.solvers.analytic:AnalyticSolver",
+    "external": "edu.solvers.external:ExternalSolver",
 }
 
 

@@ -18,6 +18,7 @@ from edu.text import read_text
 
 OUTPUTS = "outputs.json"
 _STALE_OUTPUTS = "outputs.stale.json"
+_BEGUN = ".command-begun"
 _SUCCEEDED = "edu: the command succeeded"
 
 
@@ -76,7 +77,8 @@ class CommandSolver(Solver):
 
     def script(self) -> str:
         return (
-            setup_script(self._settings.setup)
+            (f": > {_BEGUN}\n" if self._settings.outputs else "")
+            + setup_script(self._settings.setup)
             + f"edu_command={shlex.quote(self._settings.command)}\n"
             # No `||` after the subshell: it would switch off a `set -e` in the command.
             + '(eval "$edu_command")\n'
@@ -95,6 +97,7 @@ class CommandSolver(Solver):
         # a run that was cut off. Without a log the command never began, and the file is stale.
         vouched = exit_code is None and log.exists() and not self._settings.outputs
         missing = self._find(folder, log).missing if succeeded or vouched else []
+        missing += self._left_from_earlier(folder)
         if (succeeded or vouched) and not missing:
             return Verdict("finished")
         if refusal := self._licence_refusal(lines):
@@ -156,6 +159,20 @@ class CommandSolver(Solver):
                 if name in self._needed:
                     found.missing.append(f"'{name}' is missing: {error}")
         return found
+
+    def _left_from_earlier(self, folder: Path) -> list[str]:
+        """A script that skips the solver when its log exists would pass off half a run."""
+        if not (folder / _BEGUN).exists():
+            return []
+        begun = (folder / _BEGUN).stat().st_mtime_ns
+        return [
+            f"{output.file}, with '{name}', is left from an earlier attempt"
+            for name, output in self._settings.outputs.items()
+            if name in self._needed
+            and (files := matching_files(folder, output.file) if output.file else [])
+            and all(file.stat().st_ctime_ns < begun for file in files)
+            and output.file != "params.json"
+        ]
 
     def _licence_refusal(self, lines: list[str]) -> str | None:
         patterns = [LICENCE_REFUSALS, *filter(None, [self._settings.licence_pattern])]

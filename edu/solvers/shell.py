@@ -21,7 +21,7 @@ done"""
 
 # Not `set -e`: the site scripts that setup lines source often have harmless failures inside.
 _STOP_AT_FAILURE = """\
-edu_setup_failed() { echo "edu: setup failed: $2" >&2; exit "$1"; }
+edu_setup_failed() { echo "edu: setup failed: $2" | paste -sd ' ' >&2; exit "$1"; }
 edu_depth=${#BASH_SOURCE[@]}
 trap 'edu_status=$?; [ ${#BASH_SOURCE[@]} -gt $edu_depth ] ||
   edu_setup_failed $edu_status "$edu_line"' ERR"""

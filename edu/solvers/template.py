@@ -50,7 +50,9 @@ def _number_or_text(text: str) -> int | float | str:
     return float(text) if _REAL.fullmatch(text.strip()) else text
 
 
-def walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+def walk(
+    folder: Path, unopened: tuple[str, ...] = (), above: tuple[Path, ...] = ()
+) -> Iterator[Path]:
     """Everything below `folder` but editors' clutter, in a fixed order and through links."""
     if folder.resolve() in above:
         raise UserError(f"{folder} is a link to a folder that holds it. Remove the link.")
@@ -58,8 +60,8 @@ def walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
         if any(fnmatch(path.name, pattern) for pattern in _CLUTTER):
             continue
         yield path
-        if path.is_dir():
-            yield from walk(path, (*above, folder.resolve()))
+        if path.is_dir() and not any(fnmatch(path.name, pattern) for pattern in unopened):
+            yield from walk(path, unopened, (*above, folder.resolve()))
 
 
 def is_runnable(path: Path) -> bool:
@@ -152,7 +154,7 @@ class Template:
         def at(name: str, share: float) -> float:
             low, high = bounds[name]
             value = low + share * (high - low)
-            return round(value) if isinstance(context.get(name), int) else value
+            return round(value) if isinstance(context.get(name), int) else float(value)
 
         def matters(name: str, around: Mapping[str, Any]) -> bool:
             tries = [self._attempt({**around, name: at(name, share)}) for share in (0, 0.37, 1)]

@@ -13,7 +13,11 @@ from edu.tables.numbers import NumberReader, has_no_value, is_number
 from edu.tables.sheets import Cell, Sheet, read_sheets
 
 _HEADER_WITHIN = 100
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])")
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])")
+
+
+class MissingColumnsError(UserError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Row:
     place: str
     """The file and the line, for messages."""
     numbers: dict[str, float]
-    """NaN where a cell has no value."""
+    """Without the blank cells. NaN where a cell says that it has no value."""
     words: dict[str, str]
 
 
@@ -93,7 +97,7 @@ def _row(place: str, named: dict[str, Cell], words: Sequence[str], reader: Numbe
         try:
             if name in words:
                 row.words[name] = str(cell)
-            else:
+            elif cell != "":
                 row.numbers[name] = reader.read(cell)
         except ValueError as error:
             raise UserError(f"{place}, column {name}: {error}.") from None
@@ -156,7 +160,7 @@ def _find_header(
         titles = [f"'{header.sheet.name}'" for header in complete]
         raise UserError(f"{path} has runs on sheets {', '.join(titles)}. Choose one with --sheet.")
     if not complete:
-        raise UserError(_missing_columns(path, required, partial))
+        raise MissingColumnsError(_missing_columns(path, required, partial))
     return complete[0]
 
 
@@ -174,7 +178,7 @@ def _missing_columns(path: Path, required: Sequence[str], partial: list[_Header]
 
 
 def _positions(cells: list[str], names: Sequence[str]) -> dict[str, list[int]]:
-    headings = [cell.lstrip("#' ") for cell in cells]
+    headings = [cell.lstrip("#' ")[:200] for cell in cells]
     bare = [match[1] if (match := _WITH_UNIT.fullmatch(each)) else each for each in headings]
     folded = [_fold(each) for each in bare]
     all_folded = [_fold(name) for name in set(names)]

@@ -1,0 +1,55 @@
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edu.campaign.external import ask
+from edu.campaign.run_tables import output_headings
+from edu.cli.arguments import AsJson, CampaignPath
+from edu.errors import UserError
+from edu.files import replace_file
+from edu.tables import csv_text
+
+
+def command(
+    campaign: CampaignPath,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the CSV here; else it is printed.")
+    ] = None,
+    more: Annotated[
+        bool, typer.Option("--more", help="Propose the next batch though results are awaited.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write the next batch as CSV, to run elsewhere. Asking again gives the same cases."""
+    opened, runs = ask(campaign, more=more)
+    config = opened.config
+    rows = [{"case": run.case, **run.params} for run in runs]
+    text = (
+        json.dumps(rows, indent=2) + "\n"
+        if as_json
+        else csv_text(["case", *config.parameters], rows)
+    )
+    if output is None:
+        print(text, end="")
+    elif output.exists() and _may_hold_results(output, text):
+        raise UserError(
+            f"{output} exists and may hold results. Ask again with another name, and no --more: "
+            "the cases are kept."
+        )
+    else:
+        replace_file(output, text)
+    headings = ", ".join(output_headings(config).values())
+    advice = f"Cases to run: {len(runs)}. Add their {headings} to the table, for `edu tell`."
+    print(
+        advice if runs else f"All {config.budget} runs of the budget are proposed.", file=sys.stderr
+    )
+
+
+def _may_hold_results(file: Path, text: str) -> bool:
+    """An earlier batch, as it was written, is safe to replace."""
+    with file.open("rb") as opened:
+        heading = opened.readline(1 << 16)
+    return heading not in (b"", text.encode().splitlines(keepends=True)[0])

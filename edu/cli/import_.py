@@ -1,0 +1,40 @@
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edu.campaign.collect import collect, tables_are_current
+from edu.campaign.folder import open_campaign
+from edu.campaign.importing import import_runs
+from edu.campaign.run_tables import TableOptions
+from edu.cli.arguments import AsJson, CampaignPath
+from edu.cli.table_options import DecimalMark, SheetName
+
+
+def command(
+    campaign: CampaignPath,
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="TABLE...", help="CSV, TSV or xlsx files, or finished case folders."
+        ),
+    ],
+    sheet: SheetName = None,
+    decimal: DecimalMark = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add earlier runs. They inform the search and do not count toward the budget."""
+    options = TableOptions(sheet, decimal)
+    done = import_runs(campaign, sources, options, lambda text: print(text, file=sys.stderr))
+    if as_json:
+        print(json.dumps(asdict(done), indent=2))
+    else:
+        failed = f", {done.without_value} of them failed or misfired" if done.without_value else ""
+        print(
+            f"Runs added: {done.added}{failed}. Already known: {done.known}.", *done.notes, sep="\n"
+        )
+    if not tables_are_current(opened := open_campaign(campaign)):
+        collect(opened)

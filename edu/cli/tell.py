@@ -1,0 +1,33 @@
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edu.campaign.collect import collect
+from edu.campaign.external import tell
+from edu.campaign.folder import open_campaign
+from edu.campaign.run_tables import TableOptions
+from edu.cli.arguments import AsJson, CampaignPath
+from edu.cli.table_options import DecimalMark, SheetName
+
+
+def command(
+    campaign: CampaignPath,
+    table: Annotated[Path, typer.Argument(help="The table from `edu ask`, with the results.")],
+    sheet: SheetName = None,
+    decimal: DecimalMark = None,
+    as_json: AsJson = False,
+) -> None:
+    """Record the results of cases that were run elsewhere."""
+    opened = open_campaign(campaign)
+    told = tell(opened, table, TableOptions(sheet, decimal))
+    collect(opened)
+    if as_json:
+        print(json.dumps(asdict(told), indent=2))
+        return
+    print(f"Results recorded: {told.recorded}. Already known: {told.known}.")
+    if told.awaited:
+        cases = ", ".join(map(str, told.awaited))
+        print(f"Still awaited: case {cases}. For a run that failed, write `failed` as its result.")

@@ -1,0 +1,207 @@
+import json
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from edu.errors import UserError
+from edu.problems import get_problem
+from edu.solvers import solver_class
+from edu.solvers.base import Study
+
+STUDY = Study({"x": (0, 1)}, ("y",))
+WRITE = """echo '{"y": 1.5}' > outputs.json"""
+
+
+def solver(kind="command", study=STUDY, **settings):
+    made = solver_class(kind)
+    return made(made.Settings(kind=kind, **settings), study)
+
+
+def attempt(folder, *, cut_off=False, **settings):
+    """The verdict, and the reading if there is one."""
+    made = solver(**settings)
+    (folder / "attempts").mkdir(exist_ok=True)
+    log = folder / "attempts" / f"{len(list(folder.glob('attempts/*'))) + 1:03d}.log"
+    made.prepare(folder)
+    with log.open("w") as output:
+        done = subprocess.run(
+            ["bash", "-c", made.script()], cwd=folder, stdout=output, stderr=output
+        )
+    verdict = made.judge(folder, log, None if cut_off else done.returncode)
+    return verdict, made.read(folder) if verdict.state == "finished" else None
+
+
+@pytest.mark.parametrize(
+    ("command", "cut_off", "state", "reason"),
+    [
+        (WRITE, False, "finished", ""),
+        (f"{WRITE}; exit 0 # it's done", False, "finished", ""),
+        (f"{WRITE}; echo diverged; exit 3", False, "crashed", "status 3: diverged"),
+        (f"set -e; false; {WRITE}", False, "crashed", "status 1"),
+        ("true", False, "crashed", "there is no outputs.json"),
+        (WRITE.replace("y", "Y"), False, "crashed", "no 'y'. Did you mean 'Y'"),
+        ("echo [1] > outputs.json", False, "crashed", "must map names to numbers"),
+        (f"{WRITE}; exit 143", True, "finished", ""),
+        (WRITE.replace("5}", "") + "; exit 143", True, "crashed", "cut off"),
+        ("echo 'License error code -17.'; exit 1", False, "licence", "-17"),
+        ("echo 'Checked out 1 license'; exit 1", False, "crashed", "status 1"),
+        (f"echo 'All licenses in use'; {WRITE}", False, "finished", ""),
+    ],
+)
+def test_how_an_attempt_ends(tmp_path, command, cut_off, state, reason):
+    verdict, _ = attempt(tmp_path, command=command, cut_off=cut_off)
+    assert verdict.state == state
+    assert reason in verdict.reason
+
+
+def test_the_users_licence_message(tmp_path):
+    verdict, _ = attempt(tmp_path, command="echo no seat left", licence_pattern="no seats?")
+    assert verdict.state == "licence"
+
+
+@pytest.mark.parametrize("value", ["NaN", "-nan", "1e999", "null", '"diverged"', "true", "[1]"])
+def test_a_value_that_is_no_number_fails_the_run(tmp_path, value):
+    _, reading = attempt(tmp_path, command=WRITE.replace("1.5", value))
+    assert (reading.status, reading.outputs) == ("failed", {})
+    assert "'y' is" in reading.reason
+
+
+def test_other_outputs_are_kept_if_they_are_numbers(tmp_path):
+    _, reading = attempt(tmp_path, command=WRITE.replace("1.5", '"2e-3", "n": 4, "note": "ok"'))
+    assert (reading.status, reading.outputs) == ("ok", {"y": 0.002, "n": 4})
+
+
+def test_an_earlier_attempts_outputs_never_count(tmp_path):
+    attempt(tmp_path, command=f"{WRITE}; exit 1")
+    assert solver(command="true").judge(tmp_path, tmp_path / "unbegun.log", None).state == "crashed"
+    assert attempt(tmp_path, command="true")[0].state == "crashed"
+
+
+def test_an_earlier_attempts_log_never_counts(tmp_path):
+    settings = {
+        "command": "[ -e log ] || { echo y = 1 > log; exit 1; }",
+        "outputs": {"y": {"file": "log", "pattern": "y ="}},
+    }
+    attempt(tmp_path, **settings)
+    time.sleep(0.02)  # a tick of the file system's clock
+    assert "left from an earlier attempt" in attempt(tmp_path, **settings)[0].reason
+
+
+@pytest.mark.parametrize(
+    "setup", [["false", "true"], "true\nfalse\ntrue", ["cd nowhere && true"], ["module load none"]]
+)
+def test_a_failing_setup_line_ends_the_attempt(tmp_path, setup):
+    verdict, _ = attempt(tmp_path, setup=setup, command=WRITE)
+    assert "setup failed" in verdict.reason
+    assert not (tmp_path / "outputs.json").exists()
+
+
+def test_setup_finds_module_and_tolerates_a_sites_script(tmp_path, monkeypatch):
+    (tmp_path / "init").mkdir()
+    (tmp_path / "init/bash").write_text("module() { false; export LOADED=$2; }")
+    (tmp_path / "site.sh").write_text("false\nexport SITE=2")
+    monkeypatch.setenv("MODULESHOME", str(tmp_path))
+    monkeypatch.delenv("BASH_FUNC_module%%", raising=False)
+    _, reading = attempt(
+        tmp_path,
+        setup=["module load 4", "source site.sh"],
+        command="false; echo y $LOADED$SITE",
+        outputs={"y": {"pattern": "^y"}},
+    )
+    assert reading.outputs == {"y": 42}
+
+
+FOAM = "# Force\n# Time \tCd (x)\tCl\n1\t0.5\t1\n2\t0.25\t3\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "declared", "value"),
+    [
+        ("Cd = 1\nCd = 2.5D-1, more\n", {"pattern": "Cd"}, 0.25),
+        ("Cd(1)\r\nCd(3)\r\n", {"pattern": r"Cd\((.*)\)$", "take": "mean"}, 2),
+        (FOAM, {"column": "Cd (x)"}, 0.25),
+        (FOAM, {"column": "cl", "take": "max"}, 3),
+        (FOAM, {"column": "2", "take": "first"}, 0.5),
+        ("t Cd\n(s) (-)\n1 5 #note\n2 4\nt Cd\n3 6\n", {"column": "Cd", "take": "min"}, 4),
+        ('"t", "C d"\n1, 0.5\n', {"column": "C d"}, 0.5),
+        ("t;Cd\n1;0,5\n", {"column": "Cd"}, 0.5),
+        ("1 (2 3 4)\n", {"column": "4"}, 4),
+    ],
+)
+def test_declared_outputs(tmp_path, text, declared, value):
+    (tmp_path / "source").write_bytes(text.encode())
+    outputs = {"y": {"file": "out", "unit": "N", **declared}}
+    _, reading = attempt(tmp_path, command="cp -p source out", outputs=outputs)
+    assert (reading.outputs, reading.units) == ({"y": value}, {"y": "N"})
+
+
+@pytest.mark.parametrize(
+    ("text", "declared", "reason"),
+    [
+        ("Cd = 1\nCd = nan\n", {"pattern": "Cd ="}, "not a finite number"),
+        ("Cd\n1\nnan\n2\n", {"column": "Cd", "take": "max"}, "not a finite number"),
+        ("nothing\n", {"pattern": "Cd"}, "no match of 'Cd'"),
+        ("t Cd Cl\n1 2 3\n2 1.", {"column": "Cd"}, "line 3, has 2 columns, not 3"),
+        ("t force Cd\n1 (2 3 4) 5\n", {"column": "Cd"}, "Give its number"),
+    ],
+)
+def test_a_declared_output_is_never_guessed(tmp_path, text, declared, reason):
+    (tmp_path / "source").write_text(text)
+    outputs = {"y": {"file": "out", **declared}}
+    verdict, reading = attempt(tmp_path, command="cp source out", outputs=outputs)
+    assert reason in (reading or verdict).reason
+
+
+def test_restart_pieces_are_read_in_numerical_order(tmp_path):
+    _, reading = attempt(
+        tmp_path,
+        command="for t in 0 9.5 10; do mkdir $t; echo $t > $t/f.dat; done; echo 7 > 10/f_1.dat",
+        outputs={"y": {"file": "*/f*.dat", "column": "1"}},
+    )
+    assert reading.outputs == {"y": 7}
+
+
+@pytest.mark.parametrize(("ending", "state"), [("exit 143", "crashed"), ("true", "finished")])
+def test_a_cut_off_log_counts_only_if_the_command_had_ended(tmp_path, ending, state):
+    outputs = {"y": {"pattern": "y ="}}
+    verdict, _ = attempt(tmp_path, command=f"echo y = 1; {ending}", outputs=outputs, cut_off=True)
+    assert verdict.state == state
+
+
+def test_an_old_log_in_the_template_is_a_fault(tmp_path):
+    made = solver(command="true", outputs={"y": {"file": "log", "pattern": "y"}})
+    assert made.check(tmp_path) == []
+    (tmp_path / "log").touch()
+    assert "already holds log" in made.check(tmp_path)[0]
+
+
+def test_a_newer_checkpoint_is_progress(tmp_path):
+    made = solver(command="true", checkpoints="*.chk")
+    assert made.progress(tmp_path) is None
+    (tmp_path / "1.chk").touch()
+    first = made.progress(tmp_path)
+    time.sleep(0.02)
+    (tmp_path / "2.chk").touch()
+    assert made.progress(tmp_path) > first
+
+
+def test_a_placeholder_in_the_command_is_refused():
+    with pytest.raises(UserError, match="'x' is not filled in"):
+        solver(command="run {{ x }}")
+
+
+def test_analytic_scales_to_the_unit_cube(tmp_path):
+    study = Study({"a": (-10, 10), "b": (1, 1e4)}, ("f",), frozenset("b"))
+    (tmp_path / "params.json").write_text(json.dumps({"b": 10, "a": 4}))
+    reading = solver("analytic", study, function="bowls").read(tmp_path)
+    wanted = get_problem("bowls", 2)(np.array([[0.7, 0.25]]))[0]
+    assert (reading.outputs, reading.source) == ({"f": pytest.approx(wanted)}, "analytic")
+
+
+def test_running_a_command_imports_nothing_heavy():
+    code = "import sys, edu.solvers.command, edu.solvers.template, edu.tables; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numpy", "pandas", "scipy", "torch", "openpyxl"} & set(modules)
