@@ -1,0 +1,123 @@
+"""The search as a generator for Xopt, Optimas and libEnsemble, by their gest-api standard."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+try:
+    from gest_api import vocs as standard
+    from gest_api.generator import Generator
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "edu.gest needs gest-api. Install it with: pip install 'edu-cfd[gest]'"
+    ) from error
+
+import numpy as np
+
+from edu.errors import UserError
+from edu.search.checks import whole
+from edu.search.optimizer import Optimizer
+from edu.search.space import Parameter
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["EduGenerator"]
+
+
+class EduGenerator(Generator):
+    """Proposes runs that find distinct settings within `epsilon` of the optimum.
+
+    >>> vocs = standard.VOCS(variables={"x": [0, 1], "y": [0, 1]}, objectives={"f": "MINIMIZE"})
+    >>> generator = EduGenerator(vocs, epsilon=0.01)
+    >>> points = generator.suggest(10)
+    >>> generator.ingest([p | {"f": (p["x"] - 0.3) ** 2 + p["y"] ** 2} for p in points])
+
+    The VOCS's constraints limit outputs. With a `target`, the distance of the objective from it
+    is minimized. `suggest()` gives `batch_size` points. Other keywords go to `Optimizer`.
+    """
+
+    def __init__(
+        self,
+        vocs: standard.VOCS,
+        epsilon: float,
+        *,
+        target: float | None = None,
+        batch_size: int = 5,
+        **settings: Any,
+    ) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        self.batch_size = whole(batch_size, "batch_size", least=1)
+        ((self._output, objective),) = vocs.objectives.items()
+        goal = "minimize" if target is None else "target"
+        if isinstance(objective, standard.MaximizeObjective):
+            if target is not None:
+                raise UserError(f"With a target, declare '{self._output}' as MINIMIZE.")
+            goal = "maximize"
+        self.optimizer = Optimizer(
+            {name: _parameter(name, variable) for name, variable in vocs.variables.items()},
+            epsilon,
+            goal=goal,
+            target=target,
+            limits={name: _limit(name, limit) for name, limit in vocs.constraints.items()},
+            **settings,
+        )
+
+    def _validate_vocs(self, vocs: standard.VOCS) -> None:
+        if len(vocs.objectives) != 1:
+            raise UserError(
+                f"The VOCS has {len(vocs.objectives)} objectives. Keep one, and make any others "
+                "constraints or observables."
+            )
+        ((name, objective),) = vocs.objectives.items()
+        if not isinstance(objective, standard.MinimizeObjective | standard.MaximizeObjective):
+            raise UserError(f"Declare the objective '{name}' as MINIMIZE or MAXIMIZE.")
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly so many new points, with the constants. They are pending until ingested."""
+        points = self.optimizer.ask(self.batch_size if num_points is None else num_points)
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [point | constants for point in points]
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        """Add finished runs. One whose objective is missing or NaN counts as failed."""
+        values = [result.get(self._output, math.nan) for result in results]
+        self.optimizer.tell(results, values, outputs=results)
+
+    def add_data(self, data: "pd.DataFrame") -> None:
+        """How Xopt hands over the runs that it is created with."""
+        self.ingest(data.to_dict("records"))
+
+    def basket(self) -> "pd.DataFrame":
+        """One row for each distinct tolerable solution, as `Optimizer.basket` gives."""
+        return self.optimizer.basket()
+
+
+def _parameter(name: str, variable: Any) -> Parameter:
+    if isinstance(variable, standard.DiscreteVariable):
+        values = variable.values
+        if len(values) > 1 and all(isinstance(v, int | float | np.integer) for v in values):
+            low = min(values)
+            if float(low).is_integer() and values == {low + step for step in range(len(values))}:
+                return Parameter(low, max(values), integer=True)
+        raise UserError(
+            f"The values of '{name}' must be consecutive whole numbers. Number the choices, or "
+            "make a single value a constant."
+        )
+    if not np.isfinite(variable.domain).all():
+        raise UserError(f"The variable '{name}' needs a finite range, and cannot be contextual.")
+    kind = np.dtype(variable.dtype or float)
+    if kind.kind not in "fiu":
+        raise UserError(f"The variable '{name}' must be a single number, not {variable.dtype}.")
+    return Parameter(variable.domain[0], variable.domain[1], integer=kind.kind != "f")
+
+
+def _limit(name: str, constraint: Any) -> tuple[float | None, float | None]:
+    match constraint:
+        case standard.LessThanConstraint():
+            return None, constraint.value
+        case standard.GreaterThanConstraint():
+            return constraint.value, None
+        case standard.BoundsConstraint():
+            return constraint.range[0], constraint.range[1]
+    raise UserError(f"Declare the constraint '{name}' as LESS_THAN, GREATER_THAN or BOUNDS.")

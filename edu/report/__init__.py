@@ -1,0 +1,18 @@
+"""What an engineer takes away from a campaign: the report, and the lookup table."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from edu.campaign.folder import Campaign
+
+__all__ = ["REPORT", "write_report"]
+
+REPORT = "report.html"
+
+
+def write_report(campaign: "Campaign") -> list[str]:
+    """Write the campaign's report.html. Returns a line for each part that could not be made."""
+    from edu.report.findings import Findings
+    from edu.report.page import write_page
+
+    return write_page(Findings(campaign))

@@ -1,0 +1,43 @@
+"""How well the tolerable runs cover the parameters' ranges, at the start and now."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edu.campaign.runs import Run
+from edu.report.findings import Findings, NothingToShowError
+from edu.report.quantities import share_of
+from edu.search.spread import space_filling
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """SF1 and SF2 in one space; NaN where no run was tolerable."""
+
+    space: str
+    initial: tuple[float, float]
+    now: tuple[float, float]
+
+
+def coverages(findings: Findings) -> list[Coverage]:
+    now = [run for run in findings.placed if run.tolerable]
+    if not now:
+        raise NothingToShowError("SF1 and SF2 need a tolerable run.")
+    initial = [run for run in now if run.batch <= 0]
+    everything = findings.leading
+    chosen = everything[: len(set(findings.config.search.spread_over or ()))]
+    spaces = (
+        {" \N{MULTIPLICATION SIGN} ".join(chosen): chosen}
+        if 0 < len(chosen) < len(everything)
+        else {}
+    )
+    spaces[f"All {len(everything)} parameters" if everything[1:] else everything[0]] = everything
+
+    def measure(runs: list[Run], names: list[str]) -> tuple[float, float]:
+        values = {name: np.array([run.params[name] for run in runs]) for name in names}
+        return space_filling(np.array([share_of(findings.spans[n], values[n]) for n in names]).T)
+
+    return [
+        Coverage(title, measure(initial, names), measure(now, names))
+        for title, names in spaces.items()
+    ]

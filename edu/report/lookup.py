@@ -1,0 +1,83 @@
+"""The best settings that were really simulated, within the limits of the day."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from edu.campaign.collect import Columns
+from edu.campaign.runs import Run
+from edu.campaign.summary import aligned
+from edu.report.findings import Findings
+from edu.report.quantities import counted
+from edu.report.where import Condition
+
+
+def parse_conditions(findings: Findings, texts: Sequence[str]) -> list[Condition]:
+    """Limits on parameters and outputs, by their names in results.csv."""
+    columns = Columns(findings.campaign, findings.finished)
+    names = [*findings.parameters, *columns.outputs.values(), "objective"]
+    return [Condition.parse(text, names) for text in texts]
+
+
+def simulated_within(findings: Findings, conditions: Sequence[Condition]) -> list[Run]:
+    """Successful runs that keep to `conditions` and to the campaign's own limits, best first."""
+    columns = Columns(findings.campaign, findings.finished)
+    conditions = [*conditions, *map(Condition.of, findings.config.space().constraints)]
+    sign = -1 if findings.goal.goal == "maximize" else 1
+
+    def is_within(run: Run) -> bool:
+        row = {name: cell for name, cell in columns.row(run).items() if cell is not None}
+        return all(condition.holds(row) for condition in conditions) and bool(
+            findings.goal.within_limits([run.outputs])[0]
+        )
+
+    runs = [run for run in findings.placed if run.objective is not None and is_within(run)]
+    return sorted(runs, key=lambda run: sign * (run.objective or 0.0))
+
+
+def listing(findings: Findings, runs: list[Run], top: int) -> dict[str, Any]:
+    columns = Columns(findings.campaign, findings.finished)
+    return {
+        "kind": "simulated",
+        "within_limits": len(runs),
+        "tolerable": sum(run.tolerable for run in runs),
+        "runs": [columns.row(run) for run in runs[:top]],
+        "units": {name: unit for name, unit in columns.units.items() if unit},
+        "notes": [note for note in (_verdict(findings, runs), findings.caveat) if note],
+    }
+
+
+def listing_text(
+    findings: Findings, runs: list[Run], top: int, conditions: Sequence[Condition]
+) -> str:
+    columns = Columns(findings.campaign, findings.finished)
+    asked = {name for condition in conditions for name in condition.coefficients}
+    shown = findings.parameters | {columns.outputs[findings.output.name]: findings.output}
+    if findings.goal.target is not None:
+        shown["objective"] = findings.objective
+    for name, quantity in findings.other_outputs.items():
+        if columns.outputs.get(name) in asked or name in findings.goal.limits:
+            shown[columns.outputs.get(name, name)] = quantity
+    table = [["case", *(quantity.label for quantity in shown.values()), "tolerable"]]
+    for run in runs[:top]:
+        row = columns.row(run)
+        cells = [quantity.text(row.get(name)) for name, quantity in shown.items()]
+        table.append([str(run.case), *cells, "yes" if run.tolerable else "no"])
+    lines = [
+        _verdict(findings, runs),
+        f"\n{aligned(table)}\n" if runs else "",
+        f"These are the best {top}; --top shows more." if len(runs) > top else "",
+        findings.caveat,
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def _verdict(findings: Findings, runs: list[Run]) -> str:
+    if not findings.scored:
+        return "No run has given a result yet."
+    if not runs:
+        return "No simulated run lies within these limits. --grid predicts settings that may."
+    tolerable = sum(run.tolerable for run in runs)
+    return (
+        f"{counted(len(runs), 'simulated run')} within the limits, "
+        f"{tolerable or 'none'} tolerable.\nTolerable means that {findings.criterion}."
+    )

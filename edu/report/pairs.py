@@ -1,0 +1,142 @@
+"""The runs on any two parameters. The page moves the marks itself; papers get a figure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from edu.campaign.runs import Run
+from edu.report.chart import BAD, DESIGNED, FAINT, GOOD, INK, WARNING, Chart, shortened, ticks
+from edu.report.findings import Findings, NothingToShowError
+from edu.report.quantities import share_of
+from edu.search.space import Parameter
+
+# Each kind of mark's label, colour and matplotlib marker, in drawing order.
+KINDS = {
+    "pending": ("not finished", FAINT, "s"),
+    "other": ("not tolerable", FAINT, "o"),
+    "misfire": ("misfire", WARNING, "^"),
+    "failed": ("failed", BAD, "X"),
+    "initial": ("tolerable, from the start", DESIGNED, "o"),
+    "found": ("tolerable, found by the search", GOOD, "o"),
+}
+SMALL_RADIUS = 2.6  # points
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Something to plot along: where its ticks and each mark fall, as shares of its length."""
+
+    label: str
+    ticks: list[tuple[float, str]]
+    places: list[float]
+
+
+@dataclass(frozen=True)
+class Mark:
+    run: Run
+    kind: str
+    radius: float
+
+
+@dataclass(frozen=True)
+class PairMap:
+    marks: list[Mark]
+    scales: dict[str, Scale]
+    """The parameters, and then the output. The first two are shown first."""
+
+    @property
+    def kinds(self) -> dict[str, tuple[str, str, str]]:
+        used = {mark.kind for mark in self.marks}
+        return {kind: KINDS[kind] for kind in reversed(KINDS) if kind in used}
+
+
+def pair_map(findings: Findings) -> PairMap:
+    runs = [run for run in findings.placed if run.status != "withdrawn"]
+    if not runs:
+        raise NothingToShowError("No run has been proposed yet.")
+    tolerable = [run.objective or 0.0 for run in runs if run.tolerable]
+    margins = [abs(findings.threshold - objective) for objective in tolerable]
+    widest = max([findings.goal.epsilon, *margins])
+    largest = float(np.clip(75 / np.sqrt(len(tolerable) + 1), 5.5, 12))
+
+    def mark(run: Run) -> Mark:
+        if not run.tolerable:
+            return Mark(run, "other" if run.status == "ok" else run.status, SMALL_RADIUS)
+        merit = abs(findings.threshold - (run.objective or 0.0)) / widest
+        return Mark(run, "found" if run.batch > 0 else "initial", largest * (0.35 + 0.65 * merit))
+
+    marks = sorted(map(mark, runs), key=lambda mark: (mark.run.tolerable, -mark.radius))
+    scales = {
+        name: _scale(
+            findings.parameters[name].label,
+            findings.spans[name],
+            np.array([mark.run.params[name] for mark in marks], dtype=float),
+        )
+        for name in findings.leading
+    }
+    output = findings.output
+    values = np.array(
+        [np.nan if m.run.objective is None else m.run.outputs[output.name] for m in marks]
+    )
+    known = values[np.isfinite(values)]
+    if len(known) or len(scales) == 1:
+        room = max(findings.goal.epsilon, 1e-9 * np.abs(known).max(initial=0)) / 2
+        span = Parameter(known.min() - room, known.max() + room) if len(known) else Parameter(0, 1)
+        key = output.name if output.name not in scales else f"output_{output.name}"
+        scales[key] = _scale(output.label, span, values)
+    return PairMap(marks, scales)
+
+
+def _scale(label: str, span: Parameter, values: np.ndarray) -> Scale:
+    # Imported runs may lie outside today's range.
+    seen = values[np.isfinite(values) & ((values > 0) | (not span.log))]
+    span = Parameter(
+        seen.min(initial=span.low),
+        seen.max(initial=span.high),
+        span.integer and bool(np.all(seen == seen.round())),
+        span.log,
+    )
+
+    def place(values: np.ndarray) -> list[float]:
+        """Runs with no value sit on the axis itself."""
+        return np.nan_to_num(0.05 + 0.9 * share_of(span, values)).clip(0, 1).round(4).tolist()
+
+    labels = ticks(span, 8) if len(seen) else {}
+    places = place(np.array(list(labels)))
+    return Scale(
+        shortened(label, 60), list(zip(places, labels.values(), strict=True)), place(values)
+    )
+
+
+def pair_chart(findings: Findings, pair: tuple[str, str] | None = None) -> Chart:
+    shown = pair_map(findings)
+    across, up = (shown.scales[name] for name in pair or list(shown.scales)[:2])
+    chart = Chart(width=6.4, height=4.2)
+    axes = chart.panels[0]
+    for kind, (_, colour, marker) in reversed(shown.kinds.items()):
+        rows = [row for row, mark in enumerate(shown.marks) if mark.kind == kind]
+        axes.scatter(
+            np.take(across.places, rows),
+            np.take(up.places, rows),
+            [(2 * shown.marks[row].radius) ** 2 for row in rows],
+            colour,
+            marker=marker,
+            alpha=0.85,
+            edgecolors="white",
+            linewidths=0.6,
+            clip_on=False,
+        )
+    for mark, x, y in zip(shown.marks, across.places, up.places, strict=True):
+        if mark.run.tolerable and mark.run is findings.best:
+            axes.scatter(x, y, (2 * mark.radius) ** 2, "none", edgecolors=INK, linewidths=1.5)
+    for axis, scale in ((axes.xaxis, across), (axes.yaxis, up)):
+        axis.set_ticks([at for at, _ in scale.ticks], [text for _, text in scale.ticks])
+        axis.set_label_text(scale.label)
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    handles = [
+        Line2D([], [], color=colour, marker=marker, linestyle="", label=label)
+        for label, colour, marker in shown.kinds.values()
+    ]
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    return chart

@@ -1,0 +1,156 @@
+"""Figures of the runs themselves: what happened in the cylinder, and when the jobs ran."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from edu.campaign.case import Attempt
+from edu.campaign.runs import Run
+from edu.errors import UserError
+from edu.report.chart import BAD, DESIGNED, FAINT, GOOD, INK, PREDICTED, WARNING, Chart
+from edu.report.findings import Findings, NothingToShowError
+from edu.report.quantities import counted
+
+TRACES = {
+    "pressure": "Pressure [MPa]",
+    "heat_release_rate": "Heat release rate [J/CAD]",
+    "heat_release": "Heat released [J]",
+}
+MOST_TRACES = 40
+TRACE_COLOURS = (GOOD, DESIGNED, WARNING, PREDICTED, BAD)
+
+ENDINGS = {
+    "finished": GOOD,
+    "stopped at a checkpoint": DESIGNED,
+    "cut off": WARNING,
+    "crashed": BAD,
+    "no end recorded yet": FAINT,
+}
+TIME_UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+
+
+def trace_chart(findings: Findings) -> Chart:
+    traced, missing = _read_traces(findings)
+    chart = Chart(3, height=2.3)
+    first, last = _burn_window([trace for _, trace in traced])
+    for rank, (run, trace) in enumerate(traced):
+        rows = np.flatnonzero((trace["crank"] >= first) & (trace["crank"] <= last))
+        style: dict[str, Any] = {"color": FAINT, "lw": 0.6, "zorder": 2, "label": "other cases"}
+        if rank < len(TRACE_COLOURS):
+            style = {"color": TRACE_COLOURS[rank], "zorder": 3, "label": f"case {run.case}"}
+        for axes, name in zip(chart.panels, TRACES, strict=True):
+            x, y = trace["crank"][rows], trace[name][rows]
+            axes.plot(x, y, **style)
+            every = len(rows) // 50 + 1
+            chart.name(axes, run.case, findings.describe(run), x[::every], y[::every])
+    for axes, label in zip(chart.panels, TRACES.values(), strict=True):
+        axes.set(xlim=(first, last), xlabel="Crank angle [CAD]", ylabel=label)
+    chart.legend()
+    if len(traced) < len(findings.basket):
+        chart.note = f"It shows {len(traced)} of the basket's {len(findings.basket)} cases."
+    if missing:
+        chart.note += f" {counted(len(missing), 'case')} could not be read: {missing[0]}"
+    return chart
+
+
+def _read_traces(findings: Findings) -> tuple[list[tuple[Run, dict[str, np.ndarray]]], list[str]]:
+    from edu.solvers.converge import traces
+
+    settings: Any = findings.config.simulator
+    traced, missing = [], []
+    for run in [run for run in findings.basket if run.case > 0][:MOST_TRACES]:
+        try:
+            traced.append((run, traces(findings.campaign.case(run.case).folder, settings)))
+        except (UserError, OSError) as error:
+            missing.append(str(error))
+    if not traced:
+        reason = missing[0] if missing else "the basket has no case that was run here."
+        raise NothingToShowError(f"There are no traces: {reason}")
+    return traced, missing
+
+
+def _burn_window(traces: list[dict[str, np.ndarray]]) -> tuple[float, float]:
+    """The crank angles around the burn; the rest of a cycle would squeeze it into a spike."""
+    angles = [
+        trace["crank"][np.argmax(trace["heat_release"] >= share * trace["heat_release"].max())]
+        for trace in traces
+        for share in (0.02, 0.95)
+    ]
+    first = max(min(angles) - 20, min(trace["crank"][0] for trace in traces))
+    return first, min(max(angles) + 15, max(trace["crank"][-1] for trace in traces))
+
+
+def timeline_chart(findings: Findings) -> Chart:
+    attempts = [(case, each) for case, some in findings.attempts.items() for each in some]
+    if not attempts:
+        raise NothingToShowError("No job has run in this campaign's folder.")
+    cases = np.array([case for case, _ in attempts])
+    times = np.array([(attempt.start.time, attempt.last_seen) for _, attempt in attempts])
+    began, length = times.min(), np.ptp(times)
+    unit = next((name for name, size in TIME_UNITS.items() if length >= 3 * size), "seconds")
+    times = (times - began) / TIME_UNITS[unit]
+
+    chart = Chart(2, height=2.8)
+    jobs, cost = chart.panels
+    endings = np.array([_ending(attempt) for _, attempt in attempts])
+    thickness = float(np.clip(150 / cases.max(), 0.8, 8))
+    # An attempt that ended at once must still be seen.
+    ends = np.maximum(times[:, 1], times[:, 0] + 0.004 * times.max())
+    for ending, colour in ENDINGS.items():
+        if (rows := endings == ending).any():
+            jobs.hlines(cases[rows], times[rows, 0], ends[rows], colour, lw=thickness, label=ending)
+    for (case, attempt), span in zip(attempts, times, strict=True):
+        chart.name(jobs, case, _describe(case, attempt), span, (case, case))
+    jobs.set(ylabel="Case", ylim=(cases.max() * 1.02 + 0.6, 0.4 - cases.max() * 0.02))
+    jobs.locator_params(axis="y", integer=True, min_n_ticks=1)
+
+    moments = np.unique(times)
+    hours = np.array([attempt.cpu_hours for _, attempt in attempts])
+    spent = sum(np.interp(moments, span, (0, h)) for span, h in zip(times, hours, strict=True))
+    cost.plot(moments, spent, color=INK)
+    cost.fill_between(moments, spent, color=INK, alpha=0.07, linewidth=0)
+    cost.set(ylabel="CPU hours", ylim=(0, None))
+    for axes in chart.panels:
+        axes.set_xlabel(f"{unit.capitalize()} since {clock(began)}")
+    chart.legend()
+    chart.note = (
+        f"{counted(len(attempts), 'attempt')} at {counted(len(set(cases)), 'case')} "
+        f"took {hours_text(hours.sum())} CPU hours."
+    )
+    if aside := findings.campaign.set_aside_cpu_hours():
+        chart.note += f" Attempts that were set aside took {hours_text(aside)} more."
+    return chart
+
+
+def _ending(attempt: Attempt) -> str:
+    match attempt.end and attempt.end.outcome:
+        case None:
+            return "no end recorded yet"
+        case "finished":
+            return "finished"
+        case "stopped":
+            return "stopped at a checkpoint"
+        case "crashed" | "stalled" | "out-of-memory":
+            return "crashed"
+        case _:
+            return "cut off"
+
+
+def _describe(case: int, attempt: Attempt) -> str:
+    start, end = attempt.start, attempt.end
+    lines = [
+        f"Case {case}, attempt {attempt.number}: {end.outcome if end else _ending(attempt)}",
+        end.reason[:200] if end else "",
+        f"{f'Job {start.job}' if start.job else 'Local run'}, from {clock(start.time)}",
+        f"{hours_text(attempt.cpu_hours)} CPU hours on {counted(start.cores, 'core')}",
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def clock(moment: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M %Z", time.localtime(moment))
+
+
+def hours_text(hours: float) -> str:
+    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 1e-3 else "0"

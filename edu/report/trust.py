@@ -1,0 +1,50 @@
+"""Whether the surrogate's predictions deserve belief, going by leave-one-out errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edu.report.findings import Findings
+
+LEAST_EXPLAINED = 0.5
+LEAST_COVERED = 0.8
+LEAST_RUNS = 10
+
+
+@dataclass(frozen=True)
+class Trust:
+    runs: int
+    explained: float
+    """The share of the results' variance that predictions from the other runs explain."""
+    covered: float
+    """The share of results within two standard deviations of their prediction."""
+    median_error: float
+    doubts: list[str]
+
+    @property
+    def warning(self) -> str:
+        return f"Do not trust the surrogate yet: {'; '.join(self.doubts)}." if self.doubts else ""
+
+
+def assess(findings: Findings) -> Trust:
+    observed, mean, sd = findings.left_out[["observed", "mean", "sd"]].to_numpy().T
+    errors, scale = np.abs(observed - mean), np.ptp(observed)
+    explained = float(1 - np.mean((errors / scale) ** 2) / np.var(observed / scale))
+    covered = float(np.mean(errors <= 2 * sd))
+    median_error = float(np.median(errors))
+
+    doubts = []
+    if len(observed) < max(LEAST_RUNS, 2 * len(findings.parameters)):
+        doubts.append(f"{len(observed)} successful runs are too few to test it")
+    if not explained >= LEAST_EXPLAINED:
+        share = f"only {explained:.0%}" if explained > 0 else "none"
+        doubts.append(f"it explains {share} of the variation between runs")
+    if covered < LEAST_COVERED:
+        doubts.append(
+            f"it is too sure of itself, with {covered:.0%} of results inside its error bars "
+            "where 95% should be"
+        )
+    if median_error > findings.goal.epsilon:
+        error = findings.output.with_unit(median_error)
+        doubts.append(f"its typical error, {error}, is larger than the tolerance")
+    return Trust(len(observed), explained, covered, median_error, doubts)
