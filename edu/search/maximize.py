@@ -27,11 +27,14 @@ def pointwise(gp: GaussianProcess, score: Score) -> Objective:
     return acquisition
 
 
-def peaks(search: Search, gp: GaussianProcess, score: Score, least: int = 0) -> np.ndarray:
-    """Allowed points (n, d), best first: local maxima of `score`, and its best random points."""
+def peaks(search: Search, gp: GaussianProcess, score: Score, least: int = 0, local: bool = True) -> np.ndarray:
+    """Allowed points (n, d), best first: local maxima of `score`, and its best random points.
+
+    With `local`, climbs also start beside the best runs.
+    """
     dimension = search.space.dimension
     restarts = max(5 * dimension, 20, least)
-    points = np.vstack([search.candidates(1000 + least), near_best(search, 200)])
+    points = np.vstack([search.candidates(1000 + least), near_best(search, 200 if local else 0)])
     values = score(*gp.predict(points))[0] + search.log_feasible(points)
     order = np.argsort(-values, kind="stable")
     # Every tenth of the runners-up starts too, since the very best crowd onto one peak.

@@ -16,7 +16,9 @@ _ALIKE = 1 - 1e-9  # caps a correlation, so that the logarithm of q-EDU stays fi
 
 def propose(search: Search, count: int) -> np.ndarray:
     gp, gamma, lam = search.model, search.threshold, search.lam
-    pool = peaks(search, gp, partial(log_edu, gamma=gamma, lam=lam), least=count)
+    # Starts fill the space, as in the paper. Those beside the best runs climb to slivers of EDU on
+    # the rims of regions already found, which costs a third of the coverage.
+    pool = peaks(search, gp, partial(log_edu, gamma=gamma, lam=lam), least=count, local=False)
     if count == 1:
         return pool[:1]
     batches = _greedy_batches(search, pool, count)
