@@ -35,10 +35,12 @@ def main() -> None:
     if any(os.environ.get(name, "0") != "0" for name in RANK_VARIABLES):
         return
 
+    from cantera import CanteraError
+
     from edu.standin.program import run
 
     try:
         run(Path(), arguments.seconds, say=lambda line: print(line, flush=True))
-    except (UserError, OSError) as error:
+    except (UserError, OSError, CanteraError) as error:
         print(f"edu-standin: {error}", file=sys.stderr)
         sys.exit(2)

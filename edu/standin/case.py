@@ -147,6 +147,8 @@ def case_from(decks: Mapping[str, Block]) -> Case:
     injection_start = injector["start_time"].number()
     combustion = deck("combust")["general_control"]
     stroke = engine["stroke"].number(above=0)
+    boundaries = [item["boundary"] for item in deck("boundary")["boundary_conditions"].items()]
+    sectors = _sectors(boundaries)
     return Case(
         span=inputs["simulation_control"].window(),
         row_interval=inputs["output_control.twrite_files"].number(above=0),
@@ -157,23 +159,30 @@ def case_from(decks: Mapping[str, Block]) -> Case:
         temperature=region["temp_init"].number(above=0),
         pressure=region["pres_init"].number(above=0),
         charge=region["species_init"].fractions(),
-        wall_temperature=_wall_temperature(deck("boundary")),
+        wall_temperature=_wall_temperature(boundaries),
         injection=Window(injection_start, injection_start + injector["duration"].number(above=0)),
-        fuel_mass=injector["tot_mass"].number(least=0) * is_on("spray"),
+        fuel_mass=injector["tot_mass"].number(least=0) * sectors * is_on("spray"),
         cetane_number=_cetane_number(injector["parcel_species"]),
         chemistry=combustion.window() if is_on("combustion") else None,
         chemistry_cutoff=combustion["temp_cutoff"].number(),
-        sources=_sources(deck("source")) if is_on("source") else (),
+        sources=_sources(deck("source"), sectors) if is_on("source") else (),
     )
 
 
-def _wall_temperature(deck: Block) -> float:
-    boundaries = [item["boundary"] for item in deck["boundary_conditions"].items()]
+def _sectors(boundaries: list[Block]) -> float:
+    """A sector's decks give its own share of the fuel and energy, and we run the whole."""
+    for boundary in boundaries:
+        if boundary["type"].word() == "PERIODIC" and "angle" in boundary["match"].content:
+            return 360 / (abs(boundary["match.angle"].number()) or 360)
+    return 1.0
+
+
+def _wall_temperature(boundaries: list[Block]) -> float:
     walls = [
         b["temperature.value"].number(above=0) for b in boundaries if b["type"].word() == "WALL"
     ]
     if not walls:
-        raise UserError(f"{deck.place} has no boundary of type WALL. Add one.")
+        raise UserError("boundary.in has no boundary of type WALL. Add one.")
     return sum(walls) / len(walls)
 
 
@@ -185,7 +194,7 @@ def _cetane_number(species: Block) -> float:
     return sum(CETANE_NUMBERS[name] * fraction for name, fraction in fractions.items())
 
 
-def _sources(deck: Block) -> tuple[Source, ...]:
+def _sources(deck: Block, sectors: float) -> tuple[Source, ...]:
     sources = []
     for source in (item["source"] for item in deck.items()):
         kind = [source[key].word() for key in ("equation", "type", "shape.type")]
@@ -193,5 +202,5 @@ def _sources(deck: Block) -> tuple[Source, ...]:
             raise UserError(f"{source.place}: the stand-in needs ENERGY, TOTAL_VALUE and SPHERE.")
         window = source["temporal_control"].window("source_start_time", "source_end_time")
         radius = source["shape.radius"].number(above=0)
-        sources.append(Source(source["value"].number(least=0), window, radius))
+        sources.append(Source(source["value"].number(least=0) * sectors, window, radius))
     return tuple(sources)

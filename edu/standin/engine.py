@@ -123,14 +123,13 @@ class Engine:
         kernel = None
         while state.step < last_step:
             until = self.crank(state.step + 1)
-            if not state.kernel:
-                state.kernel = self._form_kernel(rows[-1], until)
             if self._kernel_reacts(state):
                 gamma = rows[-1].cp / rows[-1].cv
                 kernel = kernel or _Kernel(self, self._kernel_gas, state.kernel, gamma)
                 kernel.react(state, until)
             self._step_cylinder(state, rows[-1], until)
             rows.append(self.row(state))
+            state.kernel = state.kernel or self._form_kernel(*rows[-2:])
         return rows[1:]
 
     def _step_cylinder(self, state: State, now: Row, until: float) -> None:
@@ -180,17 +179,17 @@ class Engine:
         watts = WALL_HEAT_TRANSFER * flow * area * (now.temperature - self.case.wall_temperature)
         return watts * self.step_angle / self._degrees_per_second
 
-    def _form_kernel(self, now: Row, until: float) -> list[float]:
+    def _form_kernel(self, before: Row, after: Row) -> list[float]:
         case = self.case
         if case.chemistry is None or not case.fuel_mass:
             return []
         evaporated = case.injection.start + EVAPORATION_TIME * self._degrees_per_second
-        crank = max(evaporated, case.chemistry.start, now.crank)
-        if crank >= until:
+        crank = max(evaporated, case.chemistry.start, before.crank)
+        if crank >= after.crank:
             return []
-        compression = now.volume / self.volume(crank)
-        temperature = now.temperature * compression ** (now.cp / now.cv - 1)
-        pressure = 1e6 * now.pressure * compression ** (now.cp / now.cv)
+        # Between the two rows, or CA50 would jump whenever SOI crossed a step.
+        share = (crank - before.crank) / self.step_angle
+        now = Row(*(a + share * (b - a) for a, b in zip(before, after, strict=True)))
 
         # The fuel counts as n-dodecane and iso-octane of the same cetane number, and
         # iso-octane is too slow to take part before ignition.
@@ -199,16 +198,16 @@ class Engine:
         mixture = {name.lower(): share for name, share in case.charge.items()}
         mixture[FUEL] = mixture.get(FUEL, 0.0) + dodecane
         gas = self._kernel_gas
-        gas.TPY = temperature + self._plug_warming(now, crank), pressure, mixture
+        gas.TPY = now.temperature + self._plug_warming(now), 1e6 * now.pressure, mixture
         return [crank, gas.T, gas.density, *gas.Y.tolist()]
 
-    def _plug_warming(self, now: Row, crank: float) -> float:
+    def _plug_warming(self, now: Row) -> float:
         """Kelvin gained by the gas that flows through the sources."""
         warming = 0.0
         mass_flux = FLOW_PAST_PLUG * self._piston_speed * now.mass / self.volume(0)
         for source in self.case.sources:
             start, end = source.window.start, source.window.end
-            if start <= crank <= end:
+            if start <= now.crank <= end:
                 watts = source.joules * self._degrees_per_second / (end - start)
                 warming += watts / (mass_flux * math.pi * source.radius**2 * now.cp)
         return warming

@@ -60,7 +60,7 @@ def _differences(versions: set[bytes]) -> set[str]:
 def lost_controls(case: Path, controls: Controls) -> list[str]:
     """A sentence for each control that some run of the case echoed with another value."""
     faults = []
-    for name, paths in controls.items():
+    for name, paths in (controls or USUAL_CONTROLS).items():
         asked = folder.deck_or_empty(case / name)
         for echo_path in folder.pieces(case, f"{name.removesuffix('.in')}.echo"):
             faults += [

@@ -24,7 +24,10 @@ _OXYGEN_ATOMS_NEEDED = {"C": 2.0, "H": 0.5, "O": -1.0}
 def least_heat(case: Path, cycle: Series, fraction: float) -> float:
     """The joules that a fired cycle releases at least: `fraction` of its fuel's energy."""
     charge = _charge_mass(cycle)
-    energy = _injected_energy(case) + charge * _premixed_energy(read_deck(case, "initialize"))
+    injected = _injected_mass(case) or (_mass_gained(cycle) if charge else 0.0)
+    energy = injected * LIQUID_HEATING_VALUE + charge * _premixed_energy(
+        read_deck(case, "initialize")
+    )
     return fraction * (energy or charge * LEAST_FUEL_ENERGY or LEAST_HEAT)
 
 
@@ -50,7 +53,15 @@ def _charge_mass(cycle: Series) -> float:
     return mass if is_gas else 0.0
 
 
-def _injected_energy(case: Path) -> float:
+def _mass_gained(cycle: Series) -> float:
+    """In a closed cylinder, whose mass only ever rises a little, the gain is the fuel."""
+    mass = cycle["Mass"] / cycle["Mass"].max()
+    is_closed = (np.maximum.accumulate(mass) - mass).max() < 1e-4 and mass[0] > 0.93
+    gain = float(cycle["Mass"][-1] - cycle["Mass"][0])
+    return gain if is_closed and mass[-1] - mass[0] > 5e-3 else 0.0
+
+
+def _injected_mass(case: Path) -> float:
     """Of the largest injection, since the others may feed other cylinders."""
     inputs = read_inputs(case)
     if inputs.number("feature_control.spray_flag") == 0:
@@ -59,7 +70,7 @@ def _injected_energy(case: Path) -> float:
     if not masses:
         return 0.0
     multiplier = inputs.number("output_control.output_multiplier") or _sectors(case)
-    return max(masses) * multiplier * LIQUID_HEATING_VALUE
+    return max(masses) * multiplier
 
 
 def _sectors(case: Path) -> float:

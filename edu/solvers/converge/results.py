@@ -1,5 +1,6 @@
 """What a finished run gave."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -42,6 +43,9 @@ def read_cycle(path: Path, choice: CycleChoice) -> Cycle:
         if choice.region is not None:
             raise UserError(f"{path} is one file. To choose a region, give its case folder.")
         series = _series(case, path.name, [path])
+        siblings = folder.pieces(case, re.sub(r"^thermo\d+", "thermo", path.name))
+        if len(siblings) > 1:
+            notes.append("The run has other pieces. Give the case folder to have them joined.")
     end = folder.end_time(case)
     if end is None:
         notes.append("No inputs file tells the end time, so the run may be unfinished.")
@@ -56,7 +60,10 @@ def read_cycle(path: Path, choice: CycleChoice) -> Cycle:
         window = windows[(choice.cycle or 0) - 1]
         if len(windows) > 1 and not choice.cycle:
             notes.append(f"This is the last of {len(windows)} cycles.")
-    return Cycle(case, burn.within(series, window), window, notes)
+    rows = burn.within(series, window)
+    if rows.is_by_crank and rows.time[0] == series.time[0] and not choice.window:
+        _refuse_late_start(series, case)
+    return Cycle(case, rows, window, notes)
 
 
 def _series(case: Path, name: str, paths: list[Path] | None = None) -> Series:
@@ -76,6 +83,17 @@ def _refuse_unfinished(series: Series, end: float) -> None:
         raise UserError(
             f"{series.path} ends at {series.time[-1]:g}, short of the end_time of {end:g}. "
             "Finish the run or, if it was restarted, give its case folder."
+        )
+
+
+def _refuse_late_start(series: Series, case: Path) -> None:
+    """A restart's piece alone reaches the end, but has missed heat if it starts near TDC."""
+    start, first = folder.read_inputs(case).number("simulation_control.start_time"), series.time[0]
+    is_near_tdc = (first + burn.EXPANSION) % burn.CYCLE < 4 * burn.EXPANSION
+    if start is not None and first > start + 1 and is_near_tdc:
+        raise UserError(
+            f"{series.path} starts at {first:g}, after the start_time of {start:g}. Give the "
+            "case folder with all of the run's pieces, or choose a window."
         )
 
 

@@ -88,7 +88,7 @@ class _Block:
         self.line_numbers.append(number)
 
     def close(self) -> Iterator[Series]:
-        """One series for each stretch of rows, since an appended restart steps back in time."""
+        """One series for each stretch of rows, since an appended restart repeats a time."""
         if self.lines and self._last_line_is_cut():
             self.lines.pop()
         if not self.lines:
@@ -99,7 +99,7 @@ class _Block:
         if not np.isfinite(rows[:, 0]).all():
             raise UserError(f"{self.path}: the first column is not finite. The run diverged.")
         columns = _columns(self.header, rows.shape[1], self.path)
-        steps_back = np.flatnonzero(np.diff(rows[:, 0]) < 0) + 1
+        steps_back = np.flatnonzero(np.diff(rows[:, 0]) <= 0) + 1
         for start, end in pairwise([0, *steps_back, len(rows)]):
             yield Series(self.path, self.header[0].strip(), *columns, rows[start:end])
 
@@ -173,7 +173,7 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def read_pieces(path: Path) -> list[Series]:
-    """A file's rows, split where its header recurs or time steps back. Empty if it has none."""
+    """A file's rows, split where its header recurs or time does not rise. Empty if it has none."""
     pieces: list[Series] = []
     block = _Block(path)
     for number, line in enumerate(_lines(path), start=1):

@@ -22,6 +22,7 @@ _ABOUT_CHECKPOINT = re.compile(r"(?i)\.rst\b|restart file|hdf5")
 
 class ConvergeSolver(Solver):
     Settings = ConvergeSettings
+    STALL_SECONDS = 7200
 
     def __init__(self, settings: ConvergeSettings, study: Study) -> None:
         known = [*burn.UNITS, *settings.outputs]
@@ -35,7 +36,8 @@ class ConvergeSolver(Solver):
                     "Any column of an .out file can be added under simulator.outputs."
                 )
         # A campaign outlives its template folder, since it renders from a copy.
-        self._template = Template(settings.template) if Path(settings.template).is_dir() else None
+        template = Path(settings.template).expanduser()
+        self._template = Template(template) if template.is_dir() else None
         self._settings = settings
         self._study = study
         self._needs_burn = any(name in burn.UNITS for name in study.outputs)
@@ -135,5 +137,5 @@ class ConvergeSolver(Solver):
     @cached_property
     def _controls(self) -> echo.Controls:
         if self._template is None:
-            return echo.USUAL_CONTROLS
+            return {}
         return echo.controls_of(self._template, self._settings.constants, self._study.bounds)
