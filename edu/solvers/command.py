@@ -110,7 +110,7 @@ class CommandSolver(Solver):
         return Verdict("crashed", f"the command ended with status {exit_code}{last_words}")
 
     def read(self, folder: Path) -> Reading:
-        logs = matching_files(folder, "attempts/*.log")
+        logs = matching_files(folder, "attempts/[0-9]*.log")
         found = self._find(folder, logs[-1] if logs else folder / "attempts" / "001.log")
         numbers = {name: _finite(value) for name, value in found.values.items()}
         outputs = {name: number for name, number in numbers.items() if number is not None}

@@ -24,7 +24,8 @@ def attempt(folder, *, cut_off=False, **settings):
     """The verdict, and the reading if there is one."""
     made = solver(**settings)
     (folder / "attempts").mkdir(exist_ok=True)
-    log = folder / "attempts" / f"{len(list(folder.glob('attempts/*'))) + 1:03d}.log"
+    (folder / "attempts/job.log").touch()  # the scheduler's, which no output comes from
+    log = folder / "attempts" / f"{len(list(folder.glob('attempts/*'))):03d}.log"
     made.prepare(folder)
     with log.open("w") as output:
         done = subprocess.run(

@@ -165,7 +165,9 @@ def _warnings(sources: dict[str, Path], edits: Edits) -> list[str]:
     if any(path.suffix == ".echo" for path in sources.values()):
         warnings.append("The solver's .echo files stand in for the missing .in files.")
     if missing:
-        warnings.append(f"The case lacks {', '.join(missing)}. Copy into the template.")
+        warnings.append(
+            f"The case lacks {', '.join(missing)}. Add what is missing to the template."
+        )
     restart = inputs.find("simulation_control.restart_flag")
     if restart and restart.number and not edits.overlapping("inputs.in", restart):
         warnings.append(
