@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from edu.benchmark import engine
 from edu.benchmark.results import replicates_of
 from edu.benchmark.specs import ENGINE, MethodSpec, ProblemSpec
-from edu.benchmark.tasks import ENGINE_BOUNDS
 from edu.problems import get_problem
 from edu.search.designs import lhs
 from edu.search.gp import fit
@@ -102,7 +102,7 @@ def run_maps(spec: ProblemSpec, records: list[dict[str, Any]]) -> Figure:
         axes.set_title(record["method"], fontsize="medium")
         points = np.array(record["points"])
         if spec.name == ENGINE:
-            low, high = np.array([ENGINE_BOUNDS["RPM"], ENGINE_BOUNDS["CN"]]).T
+            low, high = np.array([engine.BOUNDS["RPM"], engine.BOUNDS["CN"]]).T
             points = low + (high - low) * points[:, 2:]
             axes.set(xlabel="RPM", ylabel="CN")
         else:

@@ -1,15 +1,18 @@
 """The whole comparison: which methods meet which problems."""
 
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from edu.benchmark.specs import MethodSpec, ProblemSpec
+from edu.schedulers.slurm_commands import site_options
 
 FIRST_SEED = 1000  # the methods' defaults were chosen on seeds below this
 IN_BATCHES = ["edu", "edu:lambda=0.25", "ei", "logei", "contour", "robot", "random", "basket"]
 ONE_AT_A_TIME = [f"{name}:batch=1" for name in ("edu", "edu:lambda=0.25", "ei", "contour", "robot")]
 ASYNCHRONOUS = ["edu:asynchronous=true", "basket:asynchronous=true"]
+_SITE_RESOURCES = ("slurm_account", "slurm_partition", "slurm_qos", "slurm_reservation")
 
 STUDY = {
     "bowls:d=2": IN_BATCHES + ONE_AT_A_TIME,
@@ -45,3 +48,18 @@ def plan(methods_by_problem: Mapping[str, Iterable[str]], seeds: range) -> list[
         for method in methods
     )
     return [Replicate(problem, method, seed) for seed in seeds for problem, method in pairs]
+
+
+def replicate_files(folder: str, seeds: int) -> list[str]:
+    replicates = plan(STUDY, range(FIRST_SEED, FIRST_SEED + seeds))
+    return [str(replicate.path(Path(folder))) for replicate in replicates]
+
+
+def launcher(scheduler: str, resources: Mapping[str, str]) -> str:
+    """What stands before a replicate's command. With srun, a job ends when its driver does."""
+    if scheduler != "slurm":
+        return "OMP_NUM_THREADS=1"
+    # The profile's memory and extra flags (licences, whole nodes) are meant for the solver.
+    site = {name: resources[name] for name in _SITE_RESOURCES if name in resources}
+    job = ["--job-name=edu-study", "--ntasks=1", "--mem=2G", "--time=12:00:00"]
+    return shlex.join(["env", "OMP_NUM_THREADS=1", "srun", *job, *site_options(site)])

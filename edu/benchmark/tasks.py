@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from edu.benchmark import engine
 from edu.benchmark.specs import ENGINE, ProblemSpec
 from edu.problems import Problem, get_problem
 from edu.search.designs import initial_design
 from edu.search.space import Space
 
 Points = list[dict[str, float]]
-ENGINE_BOUNDS = {"SOI": (-25, 0), "GPP": (0, 70), "RPM": (1200, 2400), "CN": (25, 48)}
-ENGINE_GOAL = {"goal": "target", "target": 8.0, "epsilon": 0.9, "lower_bound": 0.0}
 
 
 @dataclass
@@ -42,7 +41,9 @@ class Task:
 def task_for(spec: ProblemSpec, seed: int) -> Task:
     """The seed picks the initial design and, in a family of problems, the instance."""
     if spec.name == ENGINE:
-        return Task(spec, seed, ENGINE_BOUNDS, ENGINE_GOAL, _engine_ca50, "maxpro", ["RPM", "CN"])
+        return Task(
+            spec, seed, engine.BOUNDS, engine.GOAL, engine.ca50, "maxpro", engine.SPREAD_OVER
+        )
     problem = get_problem(spec.name, spec.dimension, instance=seed)
     bounds = {f"x{i + 1}": (0.0, 1.0) for i in range(spec.dimension)}
 
@@ -50,7 +51,3 @@ def task_for(spec: ProblemSpec, seed: int) -> Task:
         return problem([[point[name] for name in bounds] for point in points])
 
     return Task(spec, seed, bounds, {"epsilon": problem.epsilon}, evaluate, "lhs", truth=problem)
-
-
-def _engine_ca50(points: Points) -> np.ndarray:
-    raise NotImplementedError

@@ -16,8 +16,8 @@ from edu.search.state import Search
 
 OPTIONS = {
     "count": 5,  # solutions sought
-    "tau": 0.3,  # their least distance from one another, in the unit cube
-    "patience": 32,  # runs without progress after which a region halves
+    "tau": 0.4,  # their least distance from one another, in the unit cube
+    "patience": 4,  # fruitless runs that halve a region; the original 32 suits far larger budgets
 }
 _FIRST_SIDE, _LARGEST_SIDE, _SMALLEST_SIDE = 0.8, 1.6, 2**-7
 _SUCCESSES_TO_GROW = 10
