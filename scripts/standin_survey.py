@@ -18,7 +18,7 @@ from edu.standin.program import run
 
 TEMPLATE = Path(__file__).parents[1] / "templates" / "converge"
 BOUNDS = {"SOI": (-25, 0), "GPP": (0, 70), "RPM": (1200, 2400), "CN": (25, 48)}
-POINTS = 1024
+POINTS = 512
 PROCESS_RUNS = 10
 
 

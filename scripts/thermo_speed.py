@@ -3,13 +3,18 @@
 import os
 import sys
 import tempfile
+import time
+import timeit
+from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
+from edu.solvers.converge.series import read_pieces
 from edu.standin.engine import Row
 from edu.standin.outputs import thermo_header, thermo_line
 
 EDU = str(Path(sys.executable).with_name("edu"))
-LOADTXT = "import sys, numpy; numpy.loadtxt(sys.argv[1])"
 REPEATS = 3
 
 
@@ -24,30 +29,32 @@ def write_thermo(path: Path, megabytes: float) -> int:
     return rows
 
 
-def cost(*command: str) -> tuple[float, float]:
-    """The least CPU seconds of a few runs, and the peak megabytes."""
-    runs = []
-    for _ in range(REPEATS):
-        quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-        _, status, usage = os.wait4(
-            os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0
-        )
-        if status:
-            sys.exit(f"{command} failed")
-        runs.append((usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000))
-    return min(runs)
+def command_cost(path: Path) -> tuple[float, float]:
+    """The CPU seconds and peak megabytes of a whole `edu ca50` process."""
+    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+    child = os.posix_spawn(EDU, [EDU, "ca50", str(path)], os.environ, file_actions=quiet)
+    _, status, usage = os.wait4(child, 0)
+    if status:
+        sys.exit(f"edu ca50 failed on {path}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+
+
+def least_seconds(read: Callable[[Path], object], path: Path) -> float:
+    return min(timeit.repeat(lambda: read(path), timer=time.process_time, repeat=REPEATS, number=1))
 
 
 def main() -> None:
-    print("| File | Rows | `edu ca50` | Peak memory | `numpy.loadtxt` |\n|---|---|---|---|---|")
+    print("| File | Rows | `edu ca50` | Its memory | Reading alone | Against `numpy.loadtxt` |")
+    print("|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "thermo.out")
-        for megabytes in (0.1, 10, 100):
+        for megabytes in (1, 10, 100):
             rows = write_thermo(path, megabytes)
-            seconds, memory = cost(EDU, "ca50", str(path))
-            peer, _ = cost(sys.executable, "-c", LOADTXT, str(path))
+            seconds, memory = min(command_cost(path) for _ in range(REPEATS))
+            ours, peer = (least_seconds(read, path) for read in (read_pieces, np.loadtxt))
             print(
-                f"| {megabytes} MB | {rows:,} | {seconds:.2f} s | {memory:.0f} MB | {peer:.2f} s |"
+                f"| {megabytes} MB | {rows:,} | {seconds:.2f} s | {memory:.0f} MB "
+                f"| {ours:.3f} s | {ours / peer:.1f} times as long |"
             )
 
 

@@ -116,8 +116,10 @@ class Block:
 
 def parse_deck(text: str, name: str) -> Block:
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    # YAML refuses tabs and control codes, which a comment in another code page may hold.
+    text = re.sub(r"[^\n -~]", " ", text)
     try:
-        documents = list(yaml.load_all(text.expandtabs(), Loader=loader))
+        documents = list(yaml.load_all(text, Loader=loader))
     except yaml.YAMLError as error:
         raise UserError(f"{name} is not valid YAML: {error}") from None
     head = re.search(r"^version:\s*([0-9]+(\.[0-9]+)*)", text, re.MULTILINE)

@@ -125,10 +125,11 @@ def test_with_no_whole_checkpoint_it_starts_as_the_user_meant(interrupted):
 )
 def test_a_checkpoint_that_the_solver_refuses_is_not_tried_again(interrupted, message, progress):
     case = interrupted[0]
-    solver().prepare(case)
     (case / "log").write_text(message)
-    assert message in solver().judge(case, case / "log", 1).reason
-    assert solver().progress(case) == progress
+    for _ in range(2):
+        solver().prepare(case)
+        assert message in solver().judge(case, case / "log", 1).reason
+        assert solver().progress(case) == progress
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

@@ -119,6 +119,7 @@ def test_columns_are_matched_by_name_across_pieces(tmp_path):
         ("2.5000000e-07", "2,5", "line 7: not a row of 3 numbers"),
         ("2.5000000e-07", "", "line 7"),
         ("2.5000000e-07", "-nan(ind)", "A is not a finite number at 1"),
+        ("# CONVERGE", "CONVERGE", "line 1: this is no time series"),
         ("Crank A B", "Crank A", "names 2 columns but has 3"),
         ("Crank A B", "Crank AA B", "Did you mean 'AA'"),
     ],

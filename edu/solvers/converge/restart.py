@@ -152,5 +152,7 @@ def distrust_checkpoint(case: Path, thermo: str) -> None:
     began = any(
         n == number and folder.last_times(path) for n, path in folder.numbered_pieces(case, thermo)
     )
-    if checkpoint and (case / FIRST_SETTINGS).exists() and not began:
+    # Only once: if the one before fails too, the fault lies elsewhere and the rest must be kept.
+    is_first = not any(any(at.glob("restart*.damaged")) for _, at in folder.output_folders(case))
+    if checkpoint and (case / FIRST_SETTINGS).exists() and is_first and not began:
         checkpoint.path.rename(checkpoint.path.with_suffix(".damaged"))

@@ -180,6 +180,11 @@ def read_pieces(path: Path) -> list[Series]:
         # A node that dies can leave zeros where its last writes should be.
         data, mark, comment = line.rstrip("\0\x1a").partition("#")
         has_data = bool(data) and not data.isspace()
+        if has_data and (not block.header or len(data) == LONGEST_LINE):
+            raise UserError(
+                f"{path}, line {number}: this is no time series of CONVERGE's, which has a "
+                "header of # lines and then rows of numbers. Check that it is the right file."
+            )
         if has_data:
             block.add(data, number)
         if not mark or (has_data and not _BANNER.match(comment)):

@@ -17,7 +17,7 @@ from edu.solvers.template import Template
 
 _NORMAL_END = re.compile(r"(?i)\bnormal termination")
 _ERROR = re.compile(r"(?i)error|fatal|edu-standin: (?!a 0-D)|edu: setup failed|not found")
-_ABOUT_CHECKPOINT = re.compile(r"(?i)\.rst\b|restart file|hdf5")
+_ABOUT_CHECKPOINT = re.compile(r"(?i)\.rst\b|restart file")
 
 
 class ConvergeSolver(Solver):
