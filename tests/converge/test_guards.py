@@ -75,6 +75,11 @@ def test_real_echoes_agree_with_themselves_and_catch_a_change(tmp_path):
     assert len(echo.lost_controls(tmp_path, controls)) == 1
 
 
+def test_a_blend_of_liquid_properties_alone_can_be_allowed(tmp_path):
+    edit(render(tmp_path) / "spray.in", "evap_source_flag:   1", "evap_source_flag: 0")
+    assert solver(check_echo=False).check(tmp_path) == []
+
+
 def test_the_shipped_case_has_no_fault(tmp_path):
     assert solver(constants={"injection_ms": "1"}).check(render(tmp_path)) == []
 
@@ -84,7 +89,7 @@ def test_the_shipped_case_has_no_fault(tmp_path):
     [
         ("inputs.in", "source_flag:           1", "source_flag: 0", "source_flag is 0"),
         ("inputs.in", "crank_flag:            1", "crank_flag: 0", "need crank_flag 1"),
-        ("inputs.in", "restart_number", "other", "could not go on"),
+        ("inputs.in", "restart_number", "other", "could overwrite"),
         ("spray.in", "evap_source_flag:   1", "evap_source_flag: 0", "not reach the chemistry"),
         ("spray.in", "0.3096", "-0.3096", "cannot be mixed"),
     ],

@@ -46,9 +46,10 @@ def heat_released(cycle: Series) -> np.ndarray:
     total = cycle["Integrated_HR"]
     heat = total - total[0]
     # The solver may zero the total between cycles: a fall from the last cycle's sum to nothing.
-    falls = np.flatnonzero((total[:-1] > 0.99 * total[0]) & (abs(total[1:]) < 0.01 * total[:-1]))
-    for fall in falls:
-        if total[fall] > 0.25 * total.max() and len(falls) <= 2:
+    before, after = total[:-1], total[1:]
+    falls = np.flatnonzero((before > 0.25 * total.max()) & (abs(after) < 0.01 * before))
+    if len(falls) <= 2:  # one at each end of the cycle; any more are noise
+        for fall in falls:
             heat[fall + 1 :] += total[fall]
     return heat
 

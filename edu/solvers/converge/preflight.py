@@ -8,7 +8,7 @@ from edu.solvers.converge import burn, folder, restart
 from edu.solvers.converge.deck import Deck
 from edu.solvers.converge.echo import Controls
 from edu.solvers.converge.misfire import INJECTORS
-from edu.solvers.converge.settings import CycleChoice
+from edu.solvers.converge.settings import ConvergeSettings
 
 # The switch in inputs.in without which the solver does not read a deck.
 SWITCHES = {
@@ -19,14 +19,15 @@ SWITCHES = {
 }
 
 
-def faults(case: Path, choice: CycleChoice, controls: Controls, needs_burn: bool) -> Iterator[str]:
+def faults(
+    case: Path, settings: ConvergeSettings, controls: Controls, needs_burn: bool
+) -> Iterator[str]:
     if not (case / "inputs.in").is_file():
         yield "the template has no inputs.in. Make one from a case that runs, with `edu template`."
         return
     inputs = folder.read_inputs(case)
-    for path in (restart.FLAG, restart.NUMBER):
-        if inputs.find(path) is None:
-            yield f"inputs.in has no {path}, so an interrupted run could not go on. Add it."
+    if inputs.find(restart.FLAG) and not inputs.find(restart.NUMBER):
+        yield f"inputs.in has no {restart.NUMBER}, so a restart could overwrite results. Add it."
     for name, switch in SWITCHES.items():
         if name in controls and inputs.number(switch) == 0:
             yield f"parameters change {name}, but {switch} is 0 in inputs.in. Set it to 1."
@@ -34,8 +35,8 @@ def faults(case: Path, choice: CycleChoice, controls: Controls, needs_burn: bool
         yield "burn angles need crank_flag 1 and combustion_flag 1 in inputs.in."
     if old := folder.pieces(case, "thermo.out"):
         yield f"the template holds {old[0].relative_to(case)}, an earlier result. Take it out."
-    yield from _blend_faults(case, controls)
-    yield from _choice_faults(case, inputs, choice)
+    yield from _blend_faults(case, controls, settings.check_echo)
+    yield from _choice_faults(case, inputs, settings)
 
 
 def has_burn(inputs: Deck) -> bool:
@@ -43,7 +44,7 @@ def has_burn(inputs: Deck) -> bool:
     return all(inputs.number(switch) != 0 for switch in switches)
 
 
-def _blend_faults(case: Path, controls: Controls) -> Iterator[str]:
+def _blend_faults(case: Path, controls: Controls, must_arrive: bool) -> Iterator[str]:
     spray = folder.read_deck(case, "spray")
     moved = controls.get("spray.in", set())
     blend = [
@@ -55,18 +56,19 @@ def _blend_faults(case: Path, controls: Controls) -> Iterator[str]:
                 f"spray.in: {fraction.path} is {fraction.value}, so this blend cannot be mixed. "
                 "Narrow the parameter's range, or choose other fuels."
             )
-    if blend and spray.number("evap_control.drop.evap_source_flag") == 0:
+    if must_arrive and len(blend) > 1 and spray.number("evap_control.drop.evap_source_flag") == 0:
         yield (
             "spray.in: with evap_source_flag 0 every liquid evaporates into one species, so the "
-            "blend would not reach the chemistry. Set it to 1."
+            "blend would not reach the chemistry. Set it to 1 or, if that is meant, set "
+            "simulator.check_echo to false."
         )
 
 
-def _choice_faults(case: Path, inputs: Deck, choice: CycleChoice) -> Iterator[str]:
+def _choice_faults(case: Path, inputs: Deck, settings: ConvergeSettings) -> Iterator[str]:
     known = folder.regions(case)
-    if choice.region is not None:
+    if settings.region is not None:
         try:
-            if folder.region_number(case, choice.region) not in known.values() and known:
+            if folder.region_number(case, settings.region) not in known.values() and known:
                 yield f"simulator.region: choose from {', '.join(known.values())}."
         except UserError as error:
             yield f"simulator.region: {error}"
@@ -74,8 +76,8 @@ def _choice_faults(case: Path, inputs: Deck, choice: CycleChoice) -> Iterator[st
     if start is None or end is None:
         return
     span = f"the run goes from {start:g} to {end:g}"
-    if choice.window and not (choice.window[0] < end and start < choice.window[1]):
+    if settings.window and not (settings.window[0] < end and start < settings.window[1]):
         yield f"simulator.window: {span}. Choose a window inside that."
     cycles = len(burn.cycle_windows(start, end))
-    if choice.cycle and choice.cycle > cycles:
+    if settings.cycle and settings.cycle > cycles:
         yield f"simulator.cycle: {span}, so its last cycle is number {cycles}."
