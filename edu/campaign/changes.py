@@ -107,10 +107,11 @@ def is_mended(campaign: Campaign) -> bool:
         return False
     if old.config.job != campaign.config.job and settle.opening_failures(old):
         return True
-    return (old.template_digest, old.config.simulator) != (
-        campaign.template_digest,
-        campaign.config.simulator,
+    before, after = (
+        (each.template_digest, each.config.simulator, each.config.solver_outputs)
+        for each in (old, campaign)
     )
+    return before != after
 
 
 def put_into_force(campaign: Campaign, *, on_slurm: bool = False) -> Campaign:

@@ -228,13 +228,17 @@ class Config(Section):
             for name, p in self.parameters.items()
         }
 
+    @property
+    def solver_outputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([self.objective.output, *self.objective.limits]))
+
     def space(self) -> space.Space:
         return space.Space(self.ranges, self.constraints)
 
     def solver(self) -> Solver:
         study = Study(
             bounds=self.bounds,
-            outputs=tuple(dict.fromkeys([self.objective.output, *self.objective.limits])),
+            outputs=self.solver_outputs,
             log_scaled=frozenset(name for name, p in self.parameters.items() if p.log),
         )
         return solver_class(self.simulator.kind)(self.simulator, study)

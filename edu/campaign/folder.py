@@ -9,6 +9,7 @@ from edu.campaign.config import Config
 from edu.campaign.loading import load_config, validate
 from edu.errors import UserError
 from edu.files import read_json, to_json, write_once
+from edu.solvers.base import Solver
 
 FORMAT = 1
 MANIFEST = "campaign.json"
@@ -71,6 +72,13 @@ class Campaign:
     def template_copy(self) -> Path | None:
         digest = self.template_digest
         return self.directory / "templates" / digest[:12] if digest else None
+
+    def solver(self) -> Solver:
+        """Given the folder's copy of the template, which every node can reach."""
+        if self.template_copy is None:
+            return self.config.solver()
+        settings = self.config.simulator.model_copy(update={"template": str(self.template_copy)})
+        return self.config.model_copy(update={"simulator": settings}).solver()
 
     @property
     def shelf(self) -> Path:

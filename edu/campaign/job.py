@@ -87,14 +87,14 @@ class CaseJob:
             job=job_id,
             process=asdict(Process.current()),
             cores=tasks * config.job.cpus_per_task if job_id else config.local_cores(),
-            progress=config.solver().progress(self.case.folder),
+            progress=self.campaign.solver().progress(self.case.folder),
             token=uuid.uuid4().hex,
             job_log_offset=job_log.stat().st_size if job_log.exists() else 0,
         )
         return self.case.claim(previous, start)
 
     def _attempt(self, attempt: Attempt) -> None:
-        job, solver = self.campaign.config.job, self.campaign.config.solver()
+        job, solver = self.campaign.config.job, self.campaign.solver()
         try:
             solver.prepare(self.case.folder)
         except UserError as error:

@@ -19,7 +19,7 @@ def context_for(config: Config, point: Point, case: int) -> dict[str, Any]:
 
 def _is_unreadable(campaign: Campaign, case: Case) -> bool:
     has_ended = settle.has_run_to_its_end(campaign, case)
-    return has_ended and campaign.config.solver().read(case.folder).status == "failed"
+    return has_ended and campaign.solver().read(case.folder).status == "failed"
 
 
 def render(campaign: Campaign, case: Case, point: Point) -> None:
@@ -57,4 +57,7 @@ def render(campaign: Campaign, case: Case, point: Point) -> None:
             )
         template.render(case.folder, context_for(config, point, case.number))
     replace_file(case.params_file, to_json(point))
+    if faults := campaign.solver().check(case.folder):
+        case.set_aside(campaign.shelf)
+        raise UserError(f"{config.simulator.template}, rendered for {case}: {faults[0]}")
     replace_file(case.rendered_file, to_json(wanted))

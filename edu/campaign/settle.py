@@ -34,7 +34,7 @@ def close(
     cause: tuple[Outcome, str] | None = None,
 ) -> None:
     """Record how an attempt ended. `cause` is what the caller saw, if it was cut off."""
-    solver = campaign.config.solver()
+    solver = campaign.solver()
     verdict = solver.judge(case.folder, attempt.log, exit_code)
     outcome: Outcome = verdict.state
     reason = verdict.reason
@@ -71,7 +71,7 @@ def has_run_to_its_end(campaign: Campaign, case: Case) -> bool:
         return False
     if last.end.exit_code is None and last.end.outcome != "finished":
         # Judged again, since its last files may have reached the disk after the first look.
-        return campaign.config.solver().judge(case.folder, last.log, None).state == "finished"
+        return campaign.solver().judge(case.folder, last.log, None).state == "finished"
     return last.end.outcome == "finished"
 
 
@@ -108,7 +108,7 @@ def parse(campaign: Campaign, case: Case) -> None:
     if case.is_finished() or last is None:
         return
     if has_run_to_its_end(campaign, case):
-        reading = campaign.config.solver().read(case.folder)
+        reading = campaign.solver().read(case.folder)
         log_tail = tail(last.log) if reading.status == "failed" else ""
         case.record(Result(**vars(reading), log_tail=log_tail))
     elif reason := _reason_to_give_up(campaign, case):

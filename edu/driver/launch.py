@@ -49,6 +49,7 @@ def _load(workflow: Any, default_file: str) -> Driver:
         files = [Path(overrides.pop("campaign"))]
     config = load_config(files or [Path(default_file)], overrides)
 
+    config.solver().script()  # a campaign that is run elsewhere says so here
     if scheduler == "local":
         _refuse_ranks_on_a_login_node(config)
         cores = config.local_cores()

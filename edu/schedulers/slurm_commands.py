@@ -34,7 +34,7 @@ UNSAFE_OPTION = re.compile(r"-[MaW].*|--(clusters?|array|wait|wrap|test-only)(=.
 PASSING_TROUBLE = re.compile(
     r"Submit\w*Limit|MaxSubmit|GrpSubmit|timed? ?out|temporarily|try again|Unable to contact"
     r"|Zero Bytes|Connection (refused|reset)|Transport endpoint|Communication|standby mode"
-    r"|Unexpected message|Socket|I/O error|queue full|No space left|authentication",
+    r"|Unexpected message|I/O error|queue full|No space left|authentication",
     re.IGNORECASE,
 )
 

@@ -39,7 +39,8 @@ JobAcctGatherFrequency=1
 JobAcctGatherParams=OverMemoryKill
 MpiDefault=none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=1000
 SchedulerParameters=batch_sched_delay=0,sched_interval=1,bf_interval=2,sched_min_interval=0
 PreemptType=preempt/partition_prio
 PreemptMode=REQUEUE
@@ -237,8 +238,11 @@ class Cluster:
                         act(process)
 
     def reboot(self, node):
+        """A power cut that the controller learns of at once, not after SlurmdTimeout."""
         self.cut_power(node)
+        self.run("scontrol", "update", f"node={node}", "state=down", "reason=power")
         self._start_node(node)
+        self.run("scontrol", "update", f"node={node}", "state=resume", check=False)
 
     def reset(self):
         """Ready for the next test: all daemons up, and no jobs."""

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint install
+
+demo: $(VENV)/.installed
+	$(BIN)/snakemake
+	$(BIN)/edu status config/config.yaml
+
+# Most of the tests' time is spent waiting for SLURM, so more workers than cores pay off.
+test: $(VENV)/.developing
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
+
+lint: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/lint-imports
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing into $(VENV). The first time, this takes a few minutes."
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/.developing: $(VENV)/.installed
+	$(PIP) --editable ".[test,lint]"
+	touch $@

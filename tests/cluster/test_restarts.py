@@ -1,0 +1,31 @@
+"""The stand-in goes on from its checkpoints, and ends as if nothing had happened."""
+
+import pytest
+
+from support import soak
+from support.workdir import SLURM
+
+pytestmark = pytest.mark.cluster
+
+
+def test_a_run_longer_than_its_time_limit_checkpoints_and_goes_on(cluster, work):
+    soak.configure(work, budget=1)
+    work.snakemake("--config", "directory=undisturbed")
+    work.env["EDU_STANDIN_SECONDS"] = "20"
+    work.snakemake(*SLURM, "--config", "job={time: 12s, max_attempts: 2}")
+
+    events = soak.records(work)[1]
+    pieces = len(events) // 2
+    assert pieces > 1
+    assert [e["event"] for e in events] == ["start", "stop"] * (pieces - 1) + ["start", "finish"]
+    assert [e["crank"] for e in events[1:-1:2]] == [e["crank"] for e in events[2::2]]
+    assert work.outcomes(1) == ["stopped"] * (pieces - 1) + ["finished"]
+    assert work.table() == work.table("../../undisturbed/results.csv")
+
+
+def test_a_short_soak(cluster, work):
+    dealt, harm, _ = soak.soak(
+        cluster, work, budget=12, pace=12, kills=10, node_failures=2, outages=1, seed=1
+    )
+    assert dealt == {"driver kill": 10, "node failure": 2, "controller outage": 1}
+    assert not any(harm.values()), harm
