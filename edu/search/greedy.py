@@ -20,6 +20,8 @@ def fill_greedily(search: Search, count: int, score_at: Callable[[float], Score]
     """`score_at` gives the acquisition for a best loss, in the units of the surrogate."""
     batch = search.x[:0]
     for _ in range(count):
-        pool = peaks(search, search.model.believing(batch), score_at(believed_best(search, batch)))
+        score = score_at(believed_best(search, batch))
+        # Starts beside the best runs would spend the batch on polishing them.
+        pool = peaks(search, search.model.believing(batch), score, local=False)
         batch = np.vstack([batch, pool[is_new(pool, batch)][:1]])
     return batch

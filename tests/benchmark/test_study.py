@@ -1,9 +1,9 @@
 import json
 
 import pytest
+from support.workdir import SLURM
 
 from edu.benchmark.study import STUDY, replicate_files
-from support.workdir import SLURM
 
 
 def shrink_study(work):

@@ -20,7 +20,7 @@ _JITTER = 1e-9
 
 def propose(search: Search, count: int) -> np.ndarray:
     gp, best = search.model, believed_best(search, search.x[:0])
-    pool = peaks(search, gp, partial(log_improvement, best=best), least=count)
+    pool = peaks(search, gp, partial(log_improvement, best=best), least=count, local=False)
     if count == 1:
         return pool[:1]
     normals = qmc.MultivariateNormalQMC(np.zeros(count), seed=search.rng).random(_SAMPLES)
