@@ -42,7 +42,7 @@ def command(
     from edu.report import lookup
     from edu.report.findings import Findings
 
-    findings = Findings(open_campaign(campaign, started=False))
+    findings = Findings(open_campaign(campaign))
     if grid is not None:
         csv, netcdf = _files(findings.campaign.directory, out)
         table = _table(findings, grid, steps, where or [])

@@ -41,6 +41,8 @@ def command(
         saved, more = save_figures(findings, figures, (names[0], names[1]) if names else None)
         faults = list(dict.fromkeys(faults + more))
 
+    if not opened.identity:
+        typer.echo(f"edu: warning: no campaign has begun in {opened.directory}.", err=True)
     for fault in faults:
         typer.echo(f"edu: warning: a part of the report could not be made: {fault}", err=True)
     if as_json:

@@ -18,6 +18,10 @@ class Coverage:
     initial: tuple[float, float]
     now: tuple[float, float]
 
+    @property
+    def began_tolerable(self) -> bool:
+        return not np.isnan(self.initial[0])
+
 
 def coverages(findings: Findings) -> list[Coverage]:
     now = [run for run in findings.placed if run.tolerable]

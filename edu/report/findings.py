@@ -36,7 +36,9 @@ class Findings:
         self.caveat = caveat(campaign, self.runs)
 
         units = {name: unit for run in self.runs for name, unit in run.units.items()}
-        name, resolution = config.objective.output, config.objective.epsilon / 100
+        name = config.objective.output
+        values = [run.outputs[name] for run in self.scored] or [0.0]
+        resolution = min(self.goal.epsilon / 100, (max(values) - min(values)) / 1000 or math.inf)
         self.output = Quantity(name, units.get(name, ""), resolution)
         self.objective = Quantity(objective_name(config), self.output.unit, resolution)
         self.other_outputs = {
@@ -75,17 +77,18 @@ class Findings:
         """What makes a run tolerable, to follow the words "tolerable when"."""
         output, (low, high) = self.output, self.tolerable_outputs
         if math.isnan(self.threshold):
-            epsilon = output.with_unit(self.goal.epsilon)
+            epsilon = output.in_words(self.goal.epsilon)
             terms = [f"{self.objective.name} is within {epsilon} of the best run's"]
         elif self.goal.target is not None:
-            terms = [f"{output.name} is from {output.text(low)} to {output.with_unit(high)}"]
+            ends = f"{output.in_words(low, unit=False)} to {output.in_words(high)}"
+            terms = [f"{output.name} is from {ends}"]
         else:
             side = "least" if self.goal.goal == "maximize" else "most"
-            terms = [f"{output.name} is at {side} {output.with_unit(self.threshold)}"]
-        for name, ends in self.goal.limits.items():
+            terms = [f"{output.name} is at {side} {output.in_words(self.threshold)}"]
+        for name, limit in self.goal.limits.items():
             terms += [
-                f"{name} is at {side} {self.other_outputs.get(name, output).with_unit(end)}"
-                for side, end in zip(("least", "most"), ends, strict=True)
+                f"{name} is at {side} {self.other_outputs.get(name, output).in_words(end)}"
+                for side, end in zip(("least", "most"), limit, strict=True)
                 if end is not None
             ]
         return " and ".join(terms)
@@ -142,9 +145,9 @@ class Findings:
         lines = [f"Case {run.case}, {origin}: {'tolerable' if run.tolerable else run.status}"]
         if run.objective is not None:
             value = run.outputs[self.output.name]
-            lines.append(f"{self.output.name} = {self.output.with_unit(value)}")
+            lines.append(f"{self.output.name} = {self.output.in_words(value)}")
         lines += [
-            f"{name} = {self.parameters[name].with_unit(run.params[name])}"
+            f"{name} = {self.parameters[name].in_words(run.params[name])}"
             for name in self.leading[:12]
             if name in run.params
         ]

@@ -88,7 +88,7 @@ class LookupTable:
         if len(axes) != 2 or max(map(len, axes.values())) > 15:
             return []
         (across, columns), (up, rows) = axes.items()
-        percents = [f"{100 * p:.0f}" if np.isfinite(p) else "-" for p in self.chances]
+        percents = [str(int(100 * p)) if np.isfinite(p) else "-" for p in self.chances]
         table = [[f"{up} \\ {across}", *(f"{value:.4g}" for value in columns)]]
         table += [[f"{rows[i]:.4g}", *percents[i :: len(rows)]] for i in reversed(range(len(rows)))]
         return [f"\nThe chance, in percent, at each cell's best setting:\n{aligned(table)}\n"]

@@ -1,6 +1,7 @@
 """Parameters and outputs as a reader meets them: with a unit, and with sensible digits."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,8 +31,10 @@ class Quantity:
         first = math.floor(math.log10(abs(value))) if value else last
         return f"{value:.{min(max(first - last, 1), 15)}e}"
 
-    def with_unit(self, value: float) -> str:
-        return f"{self.text(value)} {self.unit}".rstrip()
+    def in_words(self, value: float, *, unit: bool = True) -> str:
+        """For a sentence, which needs no trailing zeros."""
+        number = re.sub(r"\.0*(?=e|$)|(\.\d*[1-9])0+(?=e|$)", r"\1", self.text(value))
+        return f"{number} {self.unit}" if unit and self.unit else number
 
 
 def parameter_quantity(name: str, unit: str, span: Parameter) -> Quantity:

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
+from matplotlib.patches import Patch
 
 from edu.campaign.case import Attempt
 from edu.campaign.runs import Run
@@ -38,7 +39,7 @@ def trace_chart(findings: Findings) -> Chart:
         rows = np.flatnonzero((trace["crank"] >= first) & (trace["crank"] <= last))
         style: dict[str, Any] = {"color": FAINT, "lw": 0.6, "zorder": 2, "label": "other cases"}
         if rank < len(TRACE_COLOURS):
-            style = {"color": TRACE_COLOURS[rank], "zorder": 3, "label": f"case {run.case}"}
+            style = {"color": TRACE_COLOURS[rank], "zorder": 9 - rank, "label": f"case {run.case}"}
         for axes, name in zip(chart.panels, TRACES, strict=True):
             x, y = trace["crank"][rows], trace[name][rows]
             axes.plot(x, y, **style)
@@ -98,8 +99,8 @@ def timeline_chart(findings: Findings) -> Chart:
     # An attempt that ended at once must still be seen.
     ends = np.maximum(times[:, 1], times[:, 0] + 0.004 * times.max())
     for ending, colour in ENDINGS.items():
-        if (rows := endings == ending).any():
-            jobs.hlines(cases[rows], times[rows, 0], ends[rows], colour, lw=thickness, label=ending)
+        rows = endings == ending
+        jobs.hlines(cases[rows], times[rows, 0], ends[rows], colour, lw=thickness)
     for (case, attempt), span in zip(attempts, times, strict=True):
         chart.name(jobs, case, _describe(case, attempt), span, (case, case))
     jobs.set(ylabel="Case", ylim=(cases.max() * 1.02 + 0.6, 0.4 - cases.max() * 0.02))
@@ -111,9 +112,10 @@ def timeline_chart(findings: Findings) -> Chart:
     cost.plot(moments, spent, color=INK)
     cost.fill_between(moments, spent, color=INK, alpha=0.07, linewidth=0)
     cost.set(ylabel="CPU hours", ylim=(0, None))
+    cost.yaxis.set_major_formatter("{x:,.9g}")
     for axes in chart.panels:
         axes.set_xlabel(f"{unit.capitalize()} since {clock(began)}")
-    chart.legend()
+    chart.legend([Patch(color=c, label=name) for name, c in ENDINGS.items() if name in endings])
     chart.note = (
         f"{counted(len(attempts), 'attempt')} at {counted(len(set(cases)), 'case')} "
         f"took {hours_text(hours.sum())} CPU hours."

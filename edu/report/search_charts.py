@@ -39,8 +39,9 @@ def progress_chart(findings: Findings) -> Chart:
         _shade_tolerable(best, -math.inf, findings.threshold)
 
     totals = np.cumsum([run.tolerable for run in runs])
-    count.step(cases, totals, where="post", color=GOOD, linewidth=2)
-    count.fill_between(cases, totals, step="post", color=GOOD, alpha=0.1, linewidth=0)
+    stairs = [cases[0] - 0.5, *cases, cases[-1] + 0.5], [0, *totals, totals[-1]]
+    count.step(*stairs, where="post", color=GOOD, linewidth=2)
+    count.fill_between(*stairs, step="post", color=GOOD, alpha=0.1, linewidth=0)
     count.set(ylabel="Tolerable runs", ylim=(0, max(totals[-1], 1) * 1.08))
     count.locator_params(axis="y", integer=True)
     for run, total in zip(runs, totals, strict=True):

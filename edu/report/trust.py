@@ -45,6 +45,6 @@ def assess(findings: Findings) -> Trust:
             "where 95% should be"
         )
     if median_error > findings.goal.epsilon:
-        error = findings.output.with_unit(median_error)
+        error = findings.output.in_words(median_error)
         doubts.append(f"its typical error, {error}, is larger than the tolerance")
     return Trust(len(observed), explained, covered, median_error, doubts)
