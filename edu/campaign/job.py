@@ -106,8 +106,8 @@ class CaseJob:
         stall = seconds(job.stall_time) if job.stall_time else solver.STALL_SECONDS
         code, cause = Watch(solver, self.case, attempt, self.terminated, stop_at, stall).run()
         now = time.time()
-        if code and not has_room(self.case.records):
-            code, cause = None, ("disk-full", "the disk was full")
+        if not has_room(self.case.records):  # asked now: there will be room once this is recorded
+            cause = settle.DISK_FULL
         self._patiently(
             lambda: settle.close(self.campaign, self.case, attempt, code, at=now, cause=cause)
         )

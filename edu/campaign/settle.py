@@ -11,6 +11,7 @@ from edu.schedulers import SCHEDULERS, Ending
 
 ATTEMPT_VARIABLE = "EDU_ATTEMPT"
 SILENCE_SECONDS = 120
+DISK_FULL: tuple[Outcome, str] = ("disk-full", "the disk was full")
 OWN_FAULTS = ("crashed", "stalled", "timeout", "out-of-memory", "stopped")
 
 
@@ -40,8 +41,8 @@ def close(
     reason = verdict.reason
     if outcome not in ("finished", "licence"):
         logged = _ending_in_job_log(attempt)
-        if not has_room(case.records) or _met_full_disk(attempt):
-            outcome, reason = "disk-full", "the disk was full"
+        if cause == DISK_FULL or not has_room(case.records) or _met_full_disk(attempt):
+            outcome, reason = DISK_FULL
         elif logged.cause:
             outcome, reason = logged.cause, logged.detail
         elif exit_code is None:

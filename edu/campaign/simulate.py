@@ -1,8 +1,9 @@
 """The simulate step: see to it that a case has one job, until it needs none."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edu.campaign import settle
 from edu.campaign.case import Attempt, Case, tail
@@ -13,6 +14,8 @@ from edu.errors import UserError
 from edu.files import has_room, read_json
 from edu.schedulers import Ending, Job, Scheduler
 
+PATIENCE = 3
+"""Jobs in a row that the site may spoil before the driver stops and says so."""
 RESUME = "and run the same command again. No case is marked failed."
 
 
@@ -52,7 +55,8 @@ class Simulation:
     scheduler_name: str
     announce: Callable[[str], None]
     false_starts: int = 0
-    licence_errors: int = 0
+    streak: Counter[str] = field(default_factory=Counter)
+    """How often in a row attempts have ended in the latest way."""
 
     def run(self) -> None:
         campaign, case = self.campaign, self.case
@@ -63,7 +67,9 @@ class Simulation:
             ending = self._follow(job_id, case.attempts(), is_own=False)
         while campaign.is_open(case.number) and not settle.settle(campaign, case, ending):
             refuse_if_broken(campaign)
-            self._pause_if_needed(announce_end=ending is not None)
+            if ending is not None:
+                self._recover()
+            self._await_room()
             earlier = case.attempts()
             job_id = self.scheduler.submit(job)
             case.submitted_file.touch()
@@ -95,7 +101,7 @@ class Simulation:
     def _count_false_start(self, job_id: str, ending: Ending) -> None:
         """A job that never reaches the solver is the site's fault, and says nothing of the case."""
         self.false_starts += 1
-        if self.false_starts >= max(3, self.campaign.config.job.max_attempts):
+        if self.false_starts >= PATIENCE:
             log = self.case.records / self.scheduler.log_name(job_id)
             raise UserError(
                 f"{self.false_starts} jobs of {self.case} ended before the solver started "
@@ -103,26 +109,25 @@ class Simulation:
                 f"See that the nodes can reach the campaign's folder and this Python, {RESUME}"
             )
 
-    def _pause_if_needed(self, announce_end: bool) -> None:
+    def _recover(self) -> None:
+        """Wait out what ended the last attempt, if that was no fault of the case's."""
         job, last = self.campaign.config.job, self.case.last_attempt()
-        end = last.end if last else None
-        if announce_end and end:
-            self.announce(f"Running {self.case} again: {end.reason or end.outcome}")
-        if announce_end and end and end.outcome == "licence":
-            self.licence_errors += 1
-            if self.licence_errors > job.max_licence_waits:
-                raise UserError(
-                    f"{self.case} got no licence in {self.licence_errors} tries: {end.reason}\n"
-                    f"Check the licence server, or raise job.max_licence_waits, {RESUME}"
-                )
+        if last is None or last.end is None:
+            return
+        outcome, reason = last.end.outcome, last.end.reason
+        self.announce(f"Running {self.case} again: {reason or outcome}")
+        self.streak = Counter({outcome: self.streak[outcome] + 1})
+        if self.streak["licence"] > job.max_licence_waits:
+            raise UserError(
+                f"{self.case} got no licence in {self.streak['licence']} tries: {reason}\n"
+                f"Check the licence server, or raise job.max_licence_waits, {RESUME}"
+            )
+        if self.streak["disk-full"] >= PATIENCE and not last.end.progressed:
+            raise UserError(f"{self.case} keeps filling the disk. Free more space, {RESUME}")
+        if outcome == "licence":
             time.sleep(seconds(job.licence_wait))
-        else:
-            self.licence_errors = 0
+
+    def _await_room(self) -> None:
         if not has_room(self.case.records):
             self.announce(f"The disk of {self.campaign.directory} is full. Waiting for room.")
             settle.wait_until(lambda: has_room(self.case.records))
-        recent = [a.end.outcome for a in self.case.attempts()[-job.max_attempts :] if a.end]
-        if announce_end and recent == ["disk-full"] * job.max_attempts:
-            raise UserError(
-                f"{self.case} filled the disk {job.max_attempts} times. Free more space, {RESUME}"
-            )

@@ -17,7 +17,7 @@ def command(campaign: CampaignPath, as_json: AsJson = False) -> None:
     if driver := state["driver"]:
         print(f"Driver: process {driver['pid']} on {driver['host']}")
     elif state["done"] < state["budget"]:
-        print("Driver: none. Run snakemake to go on.")
+        print("Driver: none running.")
     if jobs := state["jobs"]:
         rows = [["-" if cell is None else str(cell) for cell in job.values()] for job in jobs]
         print(summary.aligned([list(jobs[0]), *rows]))

@@ -2,10 +2,10 @@ from typing import Annotated
 
 import typer
 
-from edu.campaign.collect import collect
 from edu.campaign.folder import open_campaign
 from edu.campaign.manage import withdraw
 from edu.cli.arguments import CampaignPath
+from edu.driver.views import refresh_views
 
 
 def command(
@@ -17,5 +17,5 @@ def command(
     """Leave bad results out of the search and the basket. Their files stay."""
     opened = open_campaign(campaign)
     withdraw(opened, cases, reason, undo=undo)
-    collect(opened)
+    refresh_views(opened)
     print(f"{'Restored' if undo else 'Withdrew'} case {', '.join(map(str, cases))}.")

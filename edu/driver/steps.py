@@ -14,16 +14,17 @@ from functools import wraps
 from typing import Any, NoReturn
 
 from edu.campaign import changes, settle, summary
-from edu.campaign.collect import collect, tables_are_current
+from edu.campaign.collect import tables_are_current
 from edu.campaign.folder import Campaign
 from edu.campaign.lock import DriverLock
 from edu.campaign.manage import live_jobs
 from edu.campaign.plan import make_plan
 from edu.campaign.propose import propose
 from edu.campaign.render import render
-from edu.campaign.runs import Run, caveat, read_runs
+from edu.campaign.runs import caveat, read_runs
 from edu.campaign.simulate import Simulation, refuse_if_broken
 from edu.driver.receipts import Receipts
+from edu.driver.views import refresh_views
 from edu.driver.worker import Worker
 from edu.errors import UserError
 from edu.files import has_room, is_disk_full
@@ -175,11 +176,11 @@ class Driver:
     @step
     def collect(self, number: int) -> None:
         campaign = self.campaign
-        basket, trouble = self._worker.call(refresh_views, campaign)
+        basket, troubles = self._worker.call(refresh_views, campaign)
         runs = read_runs(campaign)
         self.announce(summary.progress_line(campaign, runs))
-        if trouble:
-            self.announce(f"Warning: the report could not be drawn: {trouble}")
+        for trouble in troubles:
+            self.announce(f"Warning, report.html: {trouble}")
         if number == len(self.receipts.rounds) - 1:
             closing = [summary.basket_table(campaign, basket), caveat(campaign, runs)]
             self.announce("\n".join([*filter(None, closing), f"See {campaign.directory}."]))
@@ -221,15 +222,3 @@ class Driver:
         self._worker.end()
         self._lock.release()
         os._exit(status)
-
-
-def refresh_views(campaign: Campaign) -> tuple[list[Run], str]:
-    """The basket, and what went wrong with the report, which never stops a campaign."""
-    basket = collect(campaign)
-    try:
-        from edu.report import write_report
-
-        write_report(campaign)
-    except Exception as error:
-        return basket, f"{type(error).__name__}: {error}"
-    return basket, ""
