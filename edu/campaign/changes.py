@@ -38,10 +38,11 @@ def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
         return Campaign(config.folder, config, template_digest=digest)
     new = replace(old, config=config, template_digest=digest)
     if not accept_changes and (changes := _changes_of_meaning(old, new)):
+        start_over = "delete this rehearsal's folder" if config.dry_run else "choose a new `name`"
         raise UserError(
             f"{old.directory} has runs that would now mean something else:\n"
             + "".join(f"  - {change}\n" for change in changes)
-            + "Undo that, or give the campaign a new name. To keep the old runs and go on "
+            + f"Undo that, or {start_over}. To keep the old runs and go on "
             "regardless, run once with `--config accept_changes=true`."
         )
     return new

@@ -74,12 +74,16 @@ def check_cases(campaign: Campaign, findings: Findings) -> None:
         findings.faults.append(f"{fault} (at {where})")
     if template and not faults:
         findings.passed.append(f"The template renders at {len(points)} corner and inner points.")
-        _check_reach(campaign, template, points[0], findings)
+        check_reach(campaign, findings)
 
 
-def _check_reach(campaign: Campaign, template: Template, point: Point, findings: Findings) -> None:
+def check_reach(campaign: Campaign, findings: Findings) -> None:
+    """The worst silent error: a parameter that never gets to the solver."""
     config = campaign.config
-    unused = template.unused(context_for(config, point, 1), config.bounds)
+    if not config.simulator.template:
+        return
+    template = Template(Path(config.simulator.template).expanduser())
+    unused = template.unused(context_for(config, corners(campaign)[0], 1), config.bounds)
     if not unused:
         findings.passed.append("Every parameter changes a rendered file.")
     # A script may take its values from params.json, which no check can follow.

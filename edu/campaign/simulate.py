@@ -62,10 +62,14 @@ class Simulation:
         campaign, case = self.campaign, self.case
         job = job_for(campaign.config, campaign.job_name(case), case, self.scheduler_name)
         ending = None
-        if not case.is_finished() and (job_id := self.scheduler.find(job)):
-            self.announce(f"Adopted job {job_id} of {case}.")
-            ending = self._follow(job_id, case.attempts(), is_own=False)
-        while campaign.is_open(case.number) and not settle.settle(campaign, case, ending):
+        while campaign.is_open(case.number):
+            if job_id := self.scheduler.find(job):
+                self.announce(f"Adopted job {job_id} of {case}.")
+                case.submitted_file.touch()
+                ending = self._follow(job_id, case.attempts(), is_own=False)
+                continue
+            if settle.settle(campaign, case, ending):
+                return
             refuse_if_broken(campaign)
             if ending is not None:
                 self._recover()

@@ -64,7 +64,8 @@ def basket_table(campaign: Campaign, basket: list[Run]) -> str:
 def status(campaign: Campaign) -> dict[str, Any]:
     runs = read_runs(campaign)
     try:
-        listed, trouble = {job.name: job for job in live_jobs(campaign)}, ""
+        jobs = live_jobs(campaign) if any(run.status == "pending" for run in runs) else []
+        listed, trouble = {job.name: job for job in jobs}, ""
     except UserError as error:
         listed, trouble = {}, str(error)
     cpu_hours, unfinished = 0.0, []

@@ -62,8 +62,8 @@ class Watch:
         self, child: subprocess.Popen[bytes]
     ) -> tuple[int | None, tuple[Outcome, str] | None]:
         interval = min(BEAT_SECONDS, (self.stall_seconds or float("inf")) / 4)
-        grew_at = looked_at = time.monotonic()
-        written = None
+        looked_at = time.monotonic()
+        written, silence = None, 0.0
         while True:
             with suppress(subprocess.TimeoutExpired):
                 child.wait(0.25)
@@ -87,8 +87,10 @@ class Watch:
             if self.stall_seconds is None:
                 continue
             if (size := self._written()) != written:
-                written, grew_at = size, now
-            elif now - grew_at >= self.stall_seconds:
+                written, silence = size, 0.0
+                continue
+            silence += interval  # not by the clock, which runs on while a job is suspended
+            if silence >= self.stall_seconds:
                 return None, ("stalled", f"the solver wrote nothing for {self.stall_seconds:g} s")
 
     def _written(self) -> tuple[int, float]:

@@ -39,6 +39,8 @@ def _load(workflow: Any, default_file: str) -> Driver:
             names.append(arguments.workflow_profile)
         profile = read_profiles(names)
     profile.add_resources(arguments.default_resources, arguments.set_resources)
+    if arguments.executor == "slurm" or any(key.startswith("slurm_") for key in profile.resources):
+        profile.config.setdefault("scheduler", "slurm")
 
     overrides = merged(_as_typed(profile.config), _as_typed(pairs(arguments.config)))
     scheduler = _scheduler(profile, overrides.pop("scheduler", "local"))

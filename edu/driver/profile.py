@@ -53,6 +53,9 @@ def read_profiles(names: Iterable[str]) -> Profile:
         content = parse_yaml(read_text(file), file) or {}
         profile.config |= pairs(content.get("config"))
         profile.add_resources(content.get("default-resources"), content.get("set-resources"))
+        if "slurm" in (file.parent.name, content.get("executor")):
+            # A site's own profile means the cluster too, though it has never heard of edu.
+            profile.config.setdefault("scheduler", "slurm")
     return profile
 
 

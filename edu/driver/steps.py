@@ -13,7 +13,7 @@ from contextlib import suppress
 from functools import wraps
 from typing import Any, NoReturn
 
-from edu.campaign import changes, settle, summary
+from edu.campaign import changes, check, settle, summary
 from edu.campaign.collect import tables_are_current
 from edu.campaign.folder import Campaign
 from edu.campaign.lock import DriverLock
@@ -89,6 +89,7 @@ class Driver:
         with self._starting:
             if self._is_started:
                 return
+            self._refuse_idle_parameters()
             self._lock.acquire()
             self._refuse_to_run_beside_slurm()
             is_slurm = self.scheduler_name == "slurm"
@@ -106,6 +107,16 @@ class Driver:
             threading.Thread(target=self._keep_watch, daemon=True).start()
             self._is_started = True
             self.announce(f"{campaign.directory}: {len(plan.unfinished)} runs to go.")
+
+    def _refuse_idle_parameters(self) -> None:
+        """CONVERGE reads only its decks. A command may read params.json, so it gets a warning."""
+        findings = check.Findings()
+        if self.plan.unfinished:
+            check.check_reach(self.campaign, findings)
+        for fault in findings.faults:
+            if self.campaign.config.simulator.kind == "converge":
+                raise UserError(fault)
+            self.announce(f"Warning: {fault}")
 
     def _refuse_to_run_beside_slurm(self) -> None:
         campaign = self.campaign

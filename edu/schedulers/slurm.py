@@ -47,6 +47,7 @@ class Slurm(Scheduler):
         self._listing: dict[str, Listed] = {}
         self._listed_at = self._asked_at = float("-inf")
         self._submitted_at: dict[str, float] = {}
+        self._latest_id: dict[str, str] = {}
         self._polling = threading.Lock()
         self._submitting = threading.Lock()
         self._said: set[str] = set()
@@ -54,7 +55,8 @@ class Slurm(Scheduler):
     def find(self, job: Job) -> str | None:
         # Only this driver submits, so the first listing shows every job that it did not.
         self._await_listing(since=float("-inf"))
-        return self._live_id(job)
+        own = self._latest_id.get(job.name)
+        return own if own and not self._is_listed(own) else self._live_id(job)
 
     def submit(self, job: Job) -> str:
         command = slurm.sbatch_command(job, self.site.resources)
@@ -70,19 +72,24 @@ class Slurm(Scheduler):
                         return adopted
                 else:
                     self._submitted_at[job_id] = time.monotonic()
+                    self._latest_id[job.name] = job_id
                     return job_id
 
     def wait(self, job_id: str, is_done: Callable[[], bool]) -> Ending:
         began = time.monotonic()
         while not is_done():
             self._poll()
-            if self._listed_at > self._submitted_at.get(job_id, float("-inf")):
+            if self._is_listed(job_id):
                 listed = self._listing.get(job_id)
                 if listed is None or not listed.is_live:
                     return BY_STATE.get(listed.state if listed else "", Ending())
             # Quick for short jobs, and easy on the file system for long ones.
             time.sleep(min(self.site.poll_seconds / 2, 0.2 + (time.monotonic() - began) / 50))
         return Ending()
+
+    def _is_listed(self, job_id: str) -> bool:
+        """Whether the listing is new enough to show the job, if it exists."""
+        return self._listed_at > self._submitted_at.get(job_id, float("-inf"))
 
     def _live_id(self, job: Job) -> str | None:
         for listed in self._listing.values():

@@ -14,7 +14,9 @@ from edu.schema import Section
 class SolverSettings(Section):
     """The `simulator` section. Each solver adds its own keys in a subclass."""
 
-    kind: str = Field(description="The solver: `converge`, `command` or `analytic`.")
+    kind: str = Field(
+        description="`converge`, `command`, `analytic`, or `external` for ask and tell."
+    )
     template: str | None = Field(None, description="Folder that is rendered into each case.")
     constants: dict[str, str] = Field(
         default_factory=dict, description="Fixed values that templates can use by name."

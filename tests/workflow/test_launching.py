@@ -64,6 +64,7 @@ def test_the_dry_run_renders_every_case_in_a_folder_of_its_own(work):
     [
         (["--config", "dryrun=true"], "Did you mean 'dry_run'?"),
         ([*SLURM, "--config", "scheduler=local"], "contradicts the profile"),
+        (["--config", "parameters={EGR: {low: 0, high: 1}}"], "EGR changes no rendered file"),
         (["--workflow-profile", "none", "--cores", "1"], "Add --force-use-threads"),
     ],
 )
@@ -76,6 +77,11 @@ def test_forgetting_the_profile_starts_no_ranks_on_a_login_node(work):
     work.campaign(simulator={"command": "srun solver"}, job={"tasks": 4096})
     work.wrap("sbatch", "exit 1")
     assert "Add --profile slurm" in work.snakemake(status=2)
+
+
+def test_a_profile_that_has_never_heard_of_edu_still_means_the_cluster(work):
+    work.write("slurm/config.yaml", "latency-wait: 60")
+    assert "contradicts" in work.snakemake(*SLURM, "--config", "scheduler=local", status=2)
 
 
 def test_a_long_asynchronous_campaign_can_be_listed(work):
