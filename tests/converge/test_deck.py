@@ -1,10 +1,10 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.engine import render
 
 from edu.errors import UserError
 from edu.solvers.converge.deck import Deck
+from support.engine import render
 
 TEXT = """\
 version: 3.0

@@ -3,10 +3,10 @@
 import shutil
 
 import pytest
-from support.engine import edit, render, sample, solver, write_thermo
 
 from edu.solvers.converge import echo
 from edu.solvers.converge.deck import Deck
+from support.engine import edit, render, sample, solver, write_thermo
 
 
 @pytest.fixture

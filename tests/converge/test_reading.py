@@ -3,13 +3,13 @@ import shutil
 
 import numpy as np
 import pytest
-from support.engine import edit, out_text, ramp, render, sample, solver, write_thermo
 from typer.testing import CliRunner
 
 from edu.cli import build_app
 from edu.errors import UserError
 from edu.solvers.converge import traces
 from edu.solvers.converge.joining import read_series
+from support.engine import edit, out_text, ramp, render, sample, solver, write_thermo
 
 
 def ca50(*arguments):

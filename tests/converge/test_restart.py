@@ -1,10 +1,10 @@
 import h5py
 import numpy as np
 import pytest
-from support.engine import edit, render, solver, write_thermo
 
 from edu.solvers.converge.deck import Deck
 from edu.text import read_text
+from support.engine import edit, render, solver, write_thermo
 
 LICENCE = "\x1b[31m(Rank 0) FATAL_ERROR: License error code -17. No answer\x1b[0m\n"
 GRANTED = "Successfully checked out 1 superbase licenses\n"

@@ -2,12 +2,12 @@ import re
 
 import numpy as np
 import pytest
-from support.engine import out_text, sample, solver, write_thermo
 
 from edu.errors import UserError
 from edu.solvers.converge import series as series_module
 from edu.solvers.converge.folder import pieces
 from edu.solvers.converge.joining import read_series
+from support.engine import out_text, sample, solver, write_thermo
 
 ROWS = np.array([[0, -1.5, 10], [1, 2.5e-7, 20], [2, 3.5, 30], [3, -4.5, 40]])
 TEXT = out_text(Crank=ROWS[:, 0], A=ROWS[:, 1], B=ROWS[:, 2])

@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 import yaml
+
 from support.workdir import SLURM
 
 # The test cluster runs as root, with all its nodes on this machine's few cores.

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.engine import edit, render, solver
 
 from edu.solvers.converge.folder import pieces
 from edu.solvers.converge.joining import read_series
 from edu.standin.program import run
+from support.engine import edit, render, solver
 
 PROGRAM = Path(sys.executable).with_name("edu-standin")
 

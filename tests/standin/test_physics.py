@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from scipy.stats import qmc
-from support.engine import BOUNDS, edit, render, sample, solver
 
 from edu.errors import UserError
 from edu.standin.case import case_from, read_decks
 from edu.standin.engine import Engine
 from edu.standin.program import run
+from support.engine import BOUNDS, edit, render, sample, solver
 
 
 @pytest.fixture
