@@ -20,11 +20,6 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Rebuild report.html and the tables from the results so far."""
-    from edu.campaign.collect import TABLES, collect
-    from edu.report import REPORT
-    from edu.report.figures import save_figures
-    from edu.report.findings import Findings
-    from edu.report.page import write_page
     from edu.report.where import parameter_list
 
     opened = open_campaign(campaign, started=False)
@@ -33,6 +28,13 @@ def command(
         raise UserError("--pair takes two parameters, as in --pair RPM,CN, and needs --figures.")
     if figures and figures.exists() and not figures.is_dir():
         raise UserError(f"--figures: {figures} is a file. Give a folder.")
+
+    from edu.campaign.collect import TABLES, collect
+    from edu.report import REPORT
+    from edu.report.figures import save_figures
+    from edu.report.findings import Findings
+    from edu.report.page import write_page
+
     collect(opened)
     findings = Findings(opened)
     faults = write_page(findings)

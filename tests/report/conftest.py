@@ -6,6 +6,8 @@ from support.made_up import SITUATIONS
 
 from edu.report import write_report
 
+COPY = "copied.html"
+
 
 @pytest.fixture(scope="session")
 def reported(tmp_path_factory):
@@ -22,7 +24,8 @@ def reported(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """An offline tab and its complaints. Tests share it, since each new one starts a process."""
     names = ("chromium", "chromium-browser", "google-chrome")
     program = next(filter(None, map(shutil.which, names)), None)
     if program is None:
@@ -30,24 +33,24 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program)
+        page, complaints = browser.new_page(offline=True), []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", lambda error: complaints.append(str(error)))
+        page.on("request", lambda r: r.url.endswith(f"/{COPY}") or complaints.append(r.url))
+        yield page, complaints
 
 
 @pytest.fixture
-def visit(browser, tmp_path):
-    """Opens a copy of a report, alone and offline. Any message or other request fails the test."""
-    context = browser.new_context(offline=True)
-    copy, complaints = tmp_path / "copied.html", []
+def visit(tab, tmp_path):
+    """Opens a lone copy of a report. A console message or another request fails the test."""
+    page, complaints = tab
+    complaints.clear()
 
     def page_of(campaign):
-        shutil.copy(campaign.directory / "report.html", copy)
-        page = context.new_page()
-        page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", lambda error: complaints.append(str(error)))
-        page.on("request", lambda r: r.url == copy.as_uri() or complaints.append(r.url))
-        page.goto(copy.as_uri())
+        shutil.copy(campaign.directory / "report.html", tmp_path / COPY)
+        page.goto((tmp_path / COPY).as_uri())
         return page
 
     yield page_of
-    context.close()
     assert complaints == []

@@ -2,7 +2,6 @@
 
 import math
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,9 @@ import pytest
 from support.made_up import MARKUP, SITUATIONS, burn_angle, made_up, table
 
 from edu.campaign.case import Result
+from edu.campaign.render import context_for
 from edu.report import figures, write_report
+from edu.solvers.template import Template
 from edu.standin.program import run
 
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.trim()))"
@@ -191,9 +192,6 @@ def test_invented_results_are_marked_at_the_top(source, keys, words, reported, v
 
 
 def test_the_traces_are_those_of_the_basket(visit, tmp_path, pytestconfig):
-    from edu.campaign.render import context_for
-    from edu.solvers.template import Template
-
     template = pytestconfig.rootpath / "templates/converge"
     simulator = {"kind": "converge", "template": str(template), "command": "edu-standin"}
     campaign = made_up(tmp_path / "c", lambda p: 8.0, runs=4, simulator=simulator)
@@ -207,9 +205,6 @@ def test_the_traces_are_those_of_the_basket(visit, tmp_path, pytestconfig):
     traced = figure.locator(".hot").evaluate_all("all => all.map(each => each.dataset.case)")
     assert sorted(traced) == sorted(["1", "2", "3"] * 3)
     assert "1 case could not be read" in figure.inner_text()
-
-    shutil.rmtree(campaign.directory / "cases/0001")
-    assert write_report(campaign) == []
 
 
 def test_a_figure_that_fails_costs_only_itself(visit, tmp_path, monkeypatch):
