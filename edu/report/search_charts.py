@@ -16,45 +16,44 @@ def progress_chart(findings: Findings) -> Chart:
     if not findings.scored:
         raise NothingToShowError("No run has given a result yet.")
     runs = sorted(findings.finished, key=lambda run: run.case)
-    cases = [run.case for run in runs]
-    values = np.array([run.objective for run in runs], dtype=float)
-    eligible = np.where(findings.goal.within_limits([run.outputs for run in runs]), values, np.nan)
-    better = np.fmax if findings.goal.goal == "maximize" else np.fmin
-
     chart = Chart(2)
-    best, count = chart.panels
-    scored = np.isfinite(values)
-    heights = _fenced(values, findings)
-    _plot_runs(
-        chart, best, findings, _chosen(runs, scored), np.array(cases)[scored], heights[scored]
-    )
-    if (beyond := scored & (heights != values)).any():
-        best.plot(np.array(cases)[beyond], heights[beyond], "d", color=INK, ms=4, label="off scale")
-    limits = _padded(np.r_[heights, findings.threshold], findings.goal.epsilon)
-    best.step(cases, better.accumulate(eligible), where="post", color=INK, label="best so far")
-    best.set(ylim=limits, ylabel=shortened(findings.objective.label))
-    if findings.goal.goal == "maximize":
-        _shade_tolerable(best, findings.threshold, math.inf)
-    else:
-        _shade_tolerable(best, -math.inf, findings.threshold)
-
-    totals = np.cumsum([run.tolerable for run in runs])
-    stairs = [cases[0] - 0.5, *cases, cases[-1] + 0.5], [0, *totals, totals[-1]]
-    count.step(*stairs, where="post", color=GOOD, linewidth=2)
-    count.fill_between(*stairs, step="post", color=GOOD, alpha=0.1, linewidth=0)
-    count.set(ylabel="Tolerable runs", ylim=(0, max(totals[-1], 1) * 1.08))
-    count.locator_params(axis="y", integer=True)
-    for run, total in zip(runs, totals, strict=True):
-        if run.tolerable:
-            chart.name(count, run.case, findings.describe(run), run.case, total)
+    _plot_best(chart, chart.panels[0], findings)
+    _plot_count(chart, chart.panels[1], findings, runs)
     searched = [run.case for run in runs if run.batch > 0]
     for axes in chart.panels:
-        axes.set_xlabel("Case" + (" (imported runs are below 0)" if cases[0] < 0 else ""))
+        axes.set_xlabel("Case" + (" (imported runs are below 0)" if runs[0].case < 0 else ""))
         axes.locator_params(axis="x", integer=True, nbins=8, min_n_ticks=1)
         if searched:
             axes.axvline(searched[0] - 0.5, color=FAINT, linestyle="--", label="search begins")
     chart.legend()
     return chart
+
+
+def _plot_best(chart: Chart, axes: Axes, findings: Findings) -> None:
+    goal, runs = findings.goal, sorted(findings.scored, key=lambda run: run.case)
+    cases, values = np.array([(run.case, run.objective) for run in runs]).T
+    heights = _fenced(values, findings)
+    _plot_runs(chart, axes, findings, runs, cases, heights)
+    if (beyond := heights != values).any():
+        axes.plot(cases[beyond], heights[beyond], "d", color=INK, ms=4, label="off scale")
+    better, ideal = (np.fmax, math.inf) if goal.goal == "maximize" else (np.fmin, -math.inf)
+    eligible = np.where(goal.within_limits([run.outputs for run in runs]), values, np.nan)
+    axes.step(cases, better.accumulate(eligible), where="post", color=INK, label="best so far")
+    limits = _padded(np.r_[heights, findings.threshold], goal.epsilon)
+    axes.set(ylim=limits, ylabel=shortened(findings.objective.label))
+    _shade_tolerable(axes, *sorted((ideal, findings.threshold)))
+
+
+def _plot_count(chart: Chart, axes: Axes, findings: Findings, runs: list[Run]) -> None:
+    cases, totals = [run.case for run in runs], np.cumsum([run.tolerable for run in runs])
+    stairs = [cases[0] - 0.5, *cases, cases[-1] + 0.5], [0, *totals, totals[-1]]
+    axes.step(*stairs, where="post", color=GOOD, linewidth=2)
+    axes.fill_between(*stairs, step="post", color=GOOD, alpha=0.1, linewidth=0)
+    axes.set(ylabel="Tolerable runs", ylim=(0, max(totals[-1], 1) * 1.08))
+    axes.locator_params(axis="y", integer=True)
+    for run, total in zip(runs, totals, strict=True):
+        if run.tolerable:
+            chart.name(axes, run.case, findings.describe(run), run.case, total)
 
 
 def slice_chart(findings: Findings) -> Chart:
@@ -116,10 +115,6 @@ def left_out_chart(findings: Findings) -> Chart:
     return chart
 
 
-def _chosen(runs: list[Run], mask: np.ndarray) -> list[Run]:
-    return [run for run, is_chosen in zip(runs, mask, strict=True) if is_chosen]
-
-
 def _plot_runs(
     chart: Chart, axes: Axes, findings: Findings, runs: list[Run], x: np.ndarray, y: np.ndarray
 ) -> None:
@@ -135,7 +130,7 @@ def _plot_runs(
 def _fenced(values: np.ndarray, findings: Findings) -> np.ndarray:
     """Pulls in runs so bad that they would flatten all the others into a line."""
     sign = -1 if findings.goal.goal == "maximize" else 1
-    best, usual = np.nanquantile(sign * values, [0, 0.8])
+    best, usual = np.quantile(sign * values, [0, 0.8])
     return sign * np.minimum(sign * values, usual + 5 * max(usual - best, findings.goal.epsilon))
 
 
