@@ -20,7 +20,12 @@ from support.workdir import SLURM, Workdir
 
 SIGNALS = [signal.SIGKILL] * 5 + [signal.SIGHUP, signal.SIGINT, signal.SIGTERM]
 # The lock outlives neither the stand-in nor its node, and so shows two of them in one folder.
-COMMAND = "exec 9>>solver.lock; flock --nonblock 9 || echo >>overlaps; edu-standin"
+COMMAND = """\
+exec 9>>solver.lock
+flock --nonblock 9 || echo >>overlaps
+while [ -e "$TEST_WORKDIR/control/hold-$EDU_CASE" ]; do sleep 0.2; done
+edu-standin
+"""
 
 
 def configure(work, budget):
@@ -50,6 +55,7 @@ def soak(cluster, work, *, budget, pace, kills, node_failures, outages, seed):
     configure(work, budget)
     work.snakemake("--config", "directory=undisturbed")
     work.env["EDU_STANDIN_SECONDS"] = str(pace)
+    work.hold(budget)  # so that the campaign outlasts the faults, however quick the machine
 
     rng, dealt = random.Random(seed), Counter()
     extras = ["node failure"] * node_failures + ["controller outage"] * outages
@@ -72,6 +78,7 @@ def soak(cluster, work, *, budget, pace, kills, node_failures, outages, seed):
         if due.get(kill) == "controller outage":
             cluster.start_controller()
         dealt.update(filter(None, ["driver kill", due.get(kill)]))
+    work.release(budget)
     work.snakemake(*SLURM)
 
     events = records(work)
@@ -94,7 +101,7 @@ if __name__ == "__main__":
     with temporary_cluster() as test_cluster, tempfile.TemporaryDirectory() as scratch:
         workdir = Workdir(Path(scratch, "work"))
         workdir.env |= test_cluster.env
-        sizes = {"budget": 60, "pace": 30, "kills": 120, "node_failures": 12, "outages": 3}
+        sizes = {"budget": 60, "pace": 40, "kills": 120, "node_failures": 12, "outages": 3}
         try:
             print(*map(dict, soak(test_cluster, workdir, **sizes, seed=0)), sep="\n")
         finally:
