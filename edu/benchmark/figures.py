@@ -76,6 +76,7 @@ def curves(spec: ProblemSpec, methods: dict[str, xr.Dataset]) -> Figure:
         left.set(xlabel="Runs", ylabel=measure, title=title)
         right.set(xlabel="Runs", ylabel="Gap / epsilon", title=title)
         right.set_yscale("symlog", linthresh=0.001, linscale=0.3)
+        right.set_ylim(bottom=0)
         right.axhline(1, color="black", linestyle=":", linewidth=1)
         right.legend(loc="upper left", bbox_to_anchor=(1, 1), title="Method (replicates)")
     return figure
