@@ -30,7 +30,7 @@ def command(
             "--problems",
             "--problem",
             help="bowls (the default), camel, rover, engine, wells, draw, steep or single, joined "
-            "by commas. Settings follow colons: bowls:d=4:initial=40:runs=60",
+            "by commas. Settings follow colons: bowls:d=4:runs=60",
         ),
     ] = None,
     methods: Annotated[
@@ -44,7 +44,7 @@ def command(
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Replicates of each method.")] = 10,
     first_seed: Annotated[
-        int | None, typer.Option(min=0, max=2**31, help="0 by default, or 1000 with --study.")
+        int | None, typer.Option(min=0, help="0 by default, or 1000 with --study.")
     ] = None,
     study: Annotated[
         bool, typer.Option("--study", help="Every problem and method of the full comparison.")

@@ -1,18 +1,18 @@
 import json
 
 import pytest
-from support.workdir import SLURM
 
 from edu.benchmark.study import STUDY, replicate_files
+from support.workdir import SLURM
 
 
 def shrink_study(work):
     """Cut the working directory's study down to two replicates."""
     rules = work.path / "workflow" / "rules" / "benchmark.smk"
-    whole = "replicate_files(STUDY_FOLDER, STUDY_SEEDS)"
+    whole = 'comparison().replicate_files("benchmarks/study", seeds=100)'
     assert whole in rules.read_text()
-    few = "[f for f in replicate_files(STUDY_FOLDER, 2) if 'single' in f and '/random/' in f]"
-    rules.write_text(rules.read_text().replace(whole, few))
+    few = [file for file in replicate_files("benchmarks/study", 2) if "/random/" in file]
+    rules.write_text(rules.read_text().replace(whole, repr([f for f in few if "single" in f])))
 
 
 def test_the_study_has_one_file_for_each_replicate():
@@ -21,7 +21,7 @@ def test_the_study_has_one_file_for_each_replicate():
 
 def test_snakemake_runs_the_study_and_no_campaign(work):
     shrink_study(work)
-    work.snakemake("study", "--config", "job={tasks: 1}")
+    work.snakemake("study")
     folder = work.path / "benchmarks" / "study"
     seeds = [json.loads(file.read_text())["seed"] for file in folder.rglob("*.json")]
     assert sorted(seeds) == [1000, 1001]

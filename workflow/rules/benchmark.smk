@@ -1,44 +1,33 @@
 # `snakemake study`: the full comparison of methods, one job a replicate.
 import sys
+from functools import partial
+from importlib import import_module
 
-STUDY_FOLDER = "benchmarks/study"
-STUDY_SEEDS = 100
-
-
-def study_files(wildcards):
-    from edu.benchmark.study import replicate_files
-
-    return replicate_files(STUDY_FOLDER, STUDY_SEEDS)
-
-
-def study_launcher(wildcards):
-    from edu.benchmark.study import launcher
-
-    return launcher(driver.scheduler_name, driver.resources)
+comparison = partial(import_module, "edu.benchmark.study")  # a campaign never loads it
 
 
 # Local on a cluster too, where the launcher is srun.
 rule run_replicate:
     output:
-        STUDY_FOLDER + "/replicates/{problem}/{method}/{seed}.json",
+        "benchmarks/study/replicates/{problem}/{method}/{seed}.json",
     wildcard_constraints:
         problem="[^/]+",
         method="[^/]+",
         seed=r"\d+",
     localrule: True
     params:
-        launcher=study_launcher,
+        launcher=lambda _: comparison().launcher(driver.scheduler_name, driver.resources),
     shell:
-        "{params.launcher} {sys.executable:q} -m edu benchmark --only run --out {STUDY_FOLDER} "
-        "--problem {wildcards.problem:q} --method {wildcards.method:q} "
+        "{params.launcher} {sys.executable:q} -P -m edu benchmark --out benchmarks/study "
+        "--only run --problem {wildcards.problem:q} --method {wildcards.method:q} "
         "--first-seed {wildcards.seed} --seeds 1"
 
 
 rule study:
     input:
-        study_files,
+        lambda _: comparison().replicate_files("benchmarks/study", seeds=100),
     output:
-        STUDY_FOLDER + "/results.nc",
+        "benchmarks/study/results.nc",
     localrule: True
     shell:
-        "{sys.executable:q} -m edu benchmark --only collect --out {STUDY_FOLDER}"
+        "{sys.executable:q} -P -m edu benchmark --out benchmarks/study --only collect"
