@@ -5,12 +5,14 @@ z-scores, and divide epsilon by the same deviation. `utility.py` derives the for
 """
 
 import math
+from typing import cast
 
 import torch
 from botorch.acquisition import AcquisitionFunction
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
+from botorch.posteriors import GPyTorchPosterior
 from botorch.utils.transforms import (
     average_over_ensemble_models,
     concatenate_pending_points,
@@ -104,10 +106,11 @@ class qLogExpectedDiverseUtility(AcquisitionFunction):
 
     @concatenate_pending_points
     @t_batch_mode_transform()
-    @average_over_ensemble_models
+    @average_over_ensemble_models  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """From batches of shape (..., q, d) to values of shape (...)."""
-        posterior = self.model.posterior(X, posterior_transform=self.posterior_transform)
+        transform = self.posterior_transform
+        posterior = cast(GPyTorchPosterior, self.model.posterior(X, posterior_transform=transform))
         mean = self.sign * posterior.mean.squeeze(-1)
         sigma = posterior.variance.squeeze(-1).clamp_min(LEAST_VARIANCE).sqrt()
         value = log_expected_diverse_utility(mean, sigma, self.gamma, self.lam).logsumexp(-1)

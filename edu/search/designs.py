@@ -44,6 +44,8 @@ def unit_design(space: Space, size: int, method: str, seed: int, taken: np.ndarr
 def lhs(n: int, d: int, seed: int = 0) -> np.ndarray:
     """A random Latin hypercube of n points in the unit cube of dimension d."""
     n, d, seed = whole(n, "n"), whole(d, "d", 1), whole(seed, "seed")
+    if n == 0:
+        return np.empty((0, d))
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # pyDOE2's `imp`
         doe = import_module("pyDOE2" if sys.version_info < (3, 12) else "pyDOE3")
     return doe.lhs(d, samples=n, random_state=np.random.RandomState(seed % 2**32))

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 
 from edu.search.gp import GaussianProcess, fit
 from edu.search.kernels import Kernel, Structure
-from edu.search.utility import LOG_ROOT_TWO_PI
+from edu.search.utility import hazard
 
 # The scatter of the latent function, whose variance starts at 1. It is small because a solver
 # that fails at a setting mostly does so every time.
@@ -25,7 +25,7 @@ class SuccessModel:
         for _ in range(4):
             sites = _propagate(x, signs, kernel, *sites)
             kernel = fit(
-                x, sites[0], structure, sites[1], starts=[kernel.theta], mean=0.0, iterations=6
+                x, sites[0], structure, sites[1], start=kernel.theta, mean=0.0, iterations=6
             ).kernel
         values, noise = _propagate(x, signs, kernel, *sites)
         self.gp = GaussianProcess(x, values, kernel, noise, mean=0.0)
@@ -38,12 +38,8 @@ class SuccessModel:
         mean, sd, gradient = self.gp.predict_with_gradient(x)
         width = np.hypot(sd, _BLUR)
         z = mean / width
-        by_mean = _hazard(z) / width
+        by_mean = hazard(z) / width
         return log_ndtr(z), gradient(by_mean, -by_mean * z * sd / width)
-
-
-def _hazard(z: np.ndarray) -> np.ndarray:
-    return np.exp(-0.5 * z**2 - LOG_ROOT_TWO_PI - log_ndtr(z))
 
 
 def _propagate(
@@ -55,9 +51,9 @@ def _propagate(
         variance = np.maximum(sd**2 - noise, 1e-9)
         width = np.sqrt(variance + _BLUR**2)
         z = np.clip(signs * mean / width, -20, 4)
-        hazard = _hazard(z)
-        new_noise = width**2 / (hazard * (z + hazard)) - variance
-        new_values = mean + signs * width / (z + hazard)
+        ratio = hazard(z)
+        new_noise = width**2 / (ratio * (z + ratio)) - variance
+        new_values = mean + signs * width / (z + ratio)
         precision = 0.5 / noise + 0.5 / new_noise
         values = (0.5 * values / noise + 0.5 * new_values / new_noise) / precision
         noise = 1 / precision

@@ -5,7 +5,7 @@ gradients are written by hand in reverse mode: a result comes with a function th
 derivatives with respect to it back to the points.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -77,12 +77,13 @@ class GaussianProcess:
         return (self.mean + cross @ self._weights).reshape(x.shape[:-1]), covariance, gradient
 
     def paired(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Means (n, 2), deviations (n, 2) and the covariance (n,) of each pair a[i], b[i]."""
-        mean_a, sd_a, white_a = self._marginals(self.kernel(a, self.x))
-        mean_b, sd_b, white_b = self._marginals(self.kernel(b, self.x))
-        prior = self.kernel(a - b, np.zeros((1, a.shape[1])))[:, 0]
-        covariance = prior - np.einsum("ij,ij->i", white_a, white_b)
-        return np.column_stack([mean_a, mean_b]), np.column_stack([sd_a, sd_b]), covariance
+        """At points b (n, k, d): the mean, the deviation, and the covariance with a (n, d)."""
+        flat = b.reshape(-1, a.shape[1])
+        mean, sd, white = self._marginals(self.kernel(flat, self.x))
+        white_a = self.kernel(a, self.x) @ self._whiten
+        explained = np.vecdot(white.reshape(*b.shape[:2], -1), white_a[:, None])
+        covariance = self.kernel(a[:, None], b)[:, 0] - explained
+        return mean.reshape(covariance.shape), sd.reshape(covariance.shape), covariance
 
     def believing(self, x: np.ndarray, y: np.ndarray | None = None) -> "GaussianProcess":
         """The posterior as if `x` had been run and had given `y`, by default the predicted mean."""
@@ -97,6 +98,11 @@ class GaussianProcess:
         """Each observation's mean and deviation, noise included, given all the others."""
         precision = np.einsum("ij,ij->i", self._whiten, self._whiten)
         return self.y - self._weights / precision, precision**-0.5
+
+    def misfit(self, columns: np.ndarray) -> np.ndarray:
+        """For other outputs at these points, the squared Mahalanobis distance from a constant."""
+        white, ones = self._whiten.T @ columns, self._whiten.sum(axis=0)
+        return ((white - np.outer(ones, ones @ white) / (ones @ ones)) ** 2).sum(axis=0)
 
     def describe(self) -> dict[str, Any]:
         return self.kernel.describe() | {"mean": self.mean, "noise": float(self.noise.min())}
@@ -118,19 +124,19 @@ def fit(
     structure: Structure,
     noise: Any = NUGGET,
     *,
-    starts: Sequence[np.ndarray] = (),
-    fit_noise: bool = False,
+    start: np.ndarray | None = None,
+    most_noise: float = 0.0,
     mean: float | None = None,
     iterations: int = 100,
     warn: Callable[[str], None] = lambda message: None,
 ) -> GaussianProcess:
-    """Maximum a posteriori hyperparameters. With `fit_noise`, a fitted variance adds to `noise`.
+    """Maximum a posteriori hyperparameters. A fitted variance up to `most_noise` adds to `noise`.
 
-    It never fails: if no start can be improved, default hyperparameters come with a warning.
+    It never fails: if a second start fails as well, default hyperparameters come with a warning.
     """
 
     def cost(variables: np.ndarray) -> tuple[float, np.ndarray]:
-        theta, extra = variables[:-1], fit_noise * np.exp(variables[-1])
+        theta, extra = variables[:-1], most_noise * np.exp(variables[-1])
         matrix, through_kernel = Kernel(structure, theta).with_theta_gradient(x)
         lower = _cholesky(matrix, noise + extra)
         constant, weights = _mean_and_weights(lower, y, mean)
@@ -148,10 +154,10 @@ def fit(
         try:
             result = minimize(
                 cost,
-                np.r_[start, -5.0],
+                np.r_[start, -4.0],
                 jac=True,
                 method="L-BFGS-B",
-                bounds=[*structure.bounds(), (-16.0, 1.0)],
+                bounds=[*structure.bounds(), (-16.0, 0.0)],
                 options={"maxiter": iterations, "maxls": 8, "ftol": 1e-6, "gtol": 1e-4},
             )
         except (np.linalg.LinAlgError, ValueError, FloatingPointError):
@@ -159,14 +165,12 @@ def fit(
         return result if np.isfinite(result.fun) else None
 
     default = structure.start(0.3)
-    results = [result for start in starts or [default] if (result := attempt(start))]
-    if not results and (retried := attempt(structure.start(0.05))):
-        results = [retried]
-    if not results:
+    result = attempt(default if start is None else start) or attempt(structure.start(0.05))
+    if result is None:
         warn("The surrogate could not be fitted, so it has default hyperparameters.")
         return GaussianProcess(x, y, Kernel(structure, default), noise + 1e-3, mean)
-    best = min(results, key=lambda result: result.fun).x
-    extra = fit_noise * np.exp(best[-1])
+    best = result.x
+    extra = most_noise * np.exp(best[-1])
     return GaussianProcess(x, y, Kernel(structure, best[:-1]), noise + extra, mean)
 
 

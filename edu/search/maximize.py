@@ -7,13 +7,16 @@ functions here add the steering away from failures and limits, so no method has 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from edu.search.ascent import Objective, ascend
 from edu.search.gp import GaussianProcess
 from edu.search.state import Search
 
 # From a posterior's means and deviations to log values and their derivatives in those two.
-Score = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+Scored = tuple[np.ndarray, np.ndarray, np.ndarray]
+Score = Callable[[np.ndarray, np.ndarray], Scored]
+_TRESPASS = 30.0  # the wall's penalty where the chance of success has fallen to 0.75
 
 
 def pointwise(gp: GaussianProcess, score: Score) -> Objective:
@@ -27,7 +30,9 @@ def pointwise(gp: GaussianProcess, score: Score) -> Objective:
     return acquisition
 
 
-def peaks(search: Search, gp: GaussianProcess, score: Score, least: int = 0, local: bool = True) -> np.ndarray:
+def peaks(
+    search: Search, gp: GaussianProcess, score: Score, least: int = 0, local: bool = True
+) -> np.ndarray:
     """Allowed points (n, d), best first: local maxima of `score`, and its best random points.
 
     With `local`, climbs also start beside the best runs.
@@ -55,6 +60,16 @@ def near_best(search: Search, count: int) -> np.ndarray:
     return points[search.safe(points)]
 
 
+def best_apart(ranked: np.ndarray, count: int, radius: float) -> np.ndarray:
+    """The first `count` points that are each more than `radius` from those kept before."""
+    kept: list[int] = []
+    free = np.ones(len(ranked), dtype=bool)
+    while len(kept) < count and free.any():
+        kept.append(int(free.argmax()))
+        free &= cdist(ranked[kept[-1:]], ranked)[0] > radius
+    return ranked[kept]
+
+
 def climb(
     search: Search, acquisition: Objective, starts: np.ndarray, steps: int = 100
 ) -> np.ndarray:
@@ -63,10 +78,11 @@ def climb(
     ends = space.snap(ascend(objective, starts, steps)[0])
     if space.integer.any() and not space.integer.all():
         ends = ascend(objective, ends, steps // 2, free=~space.integer)[0]
-    # A point that overstepped a limit, or fell on an earlier run, backs off toward its start.
+    # A point that broke through a wall, or fell on an earlier run, backs off toward its start.
     flat, origins = ends.reshape(-1, space.dimension), starts.reshape(-1, space.dimension)
+    most_trespass = np.maximum(search.trespass(origins), _TRESPASS)
     for share in (0.001, 0.01, 0.1, 0.3, 0.5, 1.0):
-        refused = ~search.allowed(flat)
+        refused = ~search.allowed(flat) | (search.trespass(flat) > most_trespass)
         if not refused.any():
             break
         flat[refused] = space.snap((1 - share) * flat[refused] + share * origins[refused])

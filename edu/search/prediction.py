@@ -1,31 +1,50 @@
-"""What the surrogate says of settings that have not been run."""
+"""What the surrogate says of settings that have not been run, in the output's own units."""
 
 import numpy as np
 
-from edu.search.gp import fit
-from edu.search.kernels import Structure
+from edu.errors import UserError
 from edu.search.state import Search
+from edu.search.surrogate import Surrogate
 from edu.search.utility import log_between
-from edu.search.warps import Warp
 
 
 def predict(search: Search, x: np.ndarray) -> dict[str, np.ndarray]:
-    values, goal = search.values[search.ok], search.goal
-    warp = Warp(values)
-    mean, sd = fit(search.x[search.ok], warp(values), Structure.joint(x.shape[1])).predict(x)
+    fitted, goal = _surrogate(search), search.goal
+    mean, sd = fitted.gp.predict(x)
+    sd = sd * _overconfidence(fitted)
     level = goal.threshold(search.values, search.outputs)
-    ends = (-level, np.inf) if goal.goal == "maximize" else (-np.inf, level)
-    if goal.target is not None:
-        ends = (goal.target - level, goal.target + level)
-    chance = np.exp(log_between(mean, sd, *warp(ends))[0] + search.log_feasible(x))
-    success = np.ones(len(x)) if search.success is None else np.exp(search.success.log_chance(x))
-    mean, sd = warp.moments(mean, sd)
-    return {"mean": mean, "sd": sd, "p_tolerable": chance, "p_success": success}
+    if np.isnan(level):  # no run keeps to the limits, so the first that does is tolerable
+        level = np.inf
+    band = [-np.inf, level] if goal.target is None else [goal.target - level, goal.target + level]
+    of_a_run = np.sqrt(sd**2 + fitted.gp.noise.min())
+    log_chance = log_between(mean, of_a_run, *fitted.warp(band))[0] + search.log_feasible(x)
+    log_success = np.zeros(len(x)) if search.success is None else search.success.log_chance(x)
+    return _in_output_units(search, mean, sd) | {
+        "p_tolerable": np.exp(log_chance),
+        "p_success": np.exp(log_success),
+    }
 
 
 def leave_one_out(search: Search) -> dict[str, np.ndarray]:
-    values = search.values[search.ok]
-    warp = Warp(values)
-    gp = fit(search.x[search.ok], warp(values), Structure.joint(search.space.dimension))
-    mean, sd = warp.moments(*gp.leave_one_out())
-    return {"observed": values, "mean": mean, "sd": sd}
+    """Hyperparameters are those of all the runs, so the errors are a little optimistic."""
+    if not search.ok.any():
+        return dict.fromkeys(("observed", "mean", "sd"), np.empty(0))
+    moments = _in_output_units(search, *search.surrogate.gp.leave_one_out())
+    return {"observed": search.values[search.ok]} | moments
+
+
+def _surrogate(search: Search) -> Surrogate:
+    if not search.ok.any():
+        raise UserError("Nothing can be predicted until a run has succeeded.")
+    return search.surrogate
+
+
+def _overconfidence(fitted: Surrogate) -> float:
+    """By how much the leave-one-out errors exceed what the posterior claims, if they do."""
+    mean, sd = fitted.gp.leave_one_out()
+    return max(float(np.sqrt(np.mean(((fitted.gp.y - mean) / sd) ** 2))), 1.0)
+
+
+def _in_output_units(search: Search, mean: np.ndarray, sd: np.ndarray) -> dict[str, np.ndarray]:
+    mean, sd = search.surrogate.warp.moments(mean, sd)
+    return {"mean": -mean if search.goal.goal == "maximize" else mean, "sd": sd}

@@ -12,6 +12,7 @@ from edu.search.goal import Goal, Outputs, output_column
 from edu.search.gp import NUGGET, GaussianProcess, fit
 from edu.search.kernels import Structure
 from edu.search.space import Space, is_new
+from edu.search.surrogate import Chooser, Surrogate
 from edu.search.utility import log_between
 from edu.search.warps import Warp
 
@@ -46,6 +47,15 @@ class Search:
         return self.goal.eligible_loss(self.values, self.outputs)
 
     @cached_property
+    def smoothed_loss(self) -> np.ndarray:
+        """`loss`; with noise, the surrogate's estimate, so that a lucky run sets no level."""
+        if self.noise is None:
+            return self.loss
+        estimate = self.surrogate.warp.inverse(self.surrogate.gp.predict_mean(self.x))
+        estimate = estimate if self.goal.target is None else self.goal.loss(estimate)
+        return np.where(np.isnan(self.loss), np.nan, estimate)
+
+    @cached_property
     def taken(self) -> np.ndarray:
         return np.vstack([self.x, self.pending, self.excluded])
 
@@ -69,7 +79,7 @@ class Search:
     @property
     def threshold(self) -> float:
         """The paper's gamma: `best` plus epsilon."""
-        return self.best + min(self._z_scores.width(self.goal.epsilon), 1e6)
+        return self.best + float(self._z_scores.span(self.goal.epsilon, at=0.0))
 
     def warn(self, message: str) -> None:
         self.record["warnings"].append(message)
@@ -124,6 +134,10 @@ class Search:
             slope -= 2e5 * np.einsum("nc,ncd->nd", excess, excess_slope)
         return value, slope
 
+    def trespass(self, points: np.ndarray) -> np.ndarray:
+        """The part of the steering that is a penalty for being past a wall."""
+        return self.log_feasible(points) - self.steering(points)[0]
+
     def steered(self, acquisition: Objective) -> Objective:
         """A log acquisition of batches (r, q, d), with the steering of every point added."""
 
@@ -141,20 +155,42 @@ class Search:
         return None if self.ok.all() else SuccessModel(self.x, self.ok)
 
     @cached_property
+    def surrogate(self) -> Surrogate:
+        """The model of the loss, or for a target of the output itself, that suits the data best."""
+        fitted = self.chooser.choose()
+        self.record["hyperparameters"] = fitted.describe()
+        return fitted
+
+    @cached_property
+    def chooser(self) -> Chooser:
+        goal, values = self.goal, self.values[self.ok]
+        values = goal.loss(values) if goal.target is None else values
+        return Chooser(
+            self.x[self.ok],
+            values,
+            focus=float(values.min()) if goal.target is None else goal.target,
+            resolution=goal.epsilon,
+            noise=self.noise,
+            warping=self.options.get("warping", True),
+            grouping=self.options.get("grouping", True),
+            warn=self.warn,
+        )
+
+    @cached_property
     def _z_scores(self) -> Warp:
         return Warp(self.goal.loss(self.values[self.ok]))
 
     @cached_property
     def _fitted(self) -> GaussianProcess:
         scores = self._z_scores(self.goal.loss(self.values[self.ok]))
-        known = self._z_scores.width(self.noise) ** 2 if isinstance(self.noise, float) else 0.0
+        known = self._z_scores.span(self.noise, 0.0) ** 2 if isinstance(self.noise, float) else 0.0
         structure = Structure.joint(self.space.dimension)
         gp = fit(
             self.x[self.ok],
             scores,
             structure,
             NUGGET + known,
-            fit_noise=self.noise == "fit",
+            most_noise=2.0 * (self.noise == "fit"),
             warn=self.warn,
         )
         self.record["hyperparameters"] = gp.describe()
@@ -168,8 +204,10 @@ class Search:
             known = np.isfinite(column) & self.ok
             if known.sum() < 2:
                 continue
-            warp = Warp(column[known])
-            gp = fit(self.x[known], warp(column[known]), Structure.joint(self.space.dimension))
-            ends = warp([-np.inf if low is None else low, np.inf if high is None else high])
-            models.append((gp, ends[0], ends[1]))
+            ends = np.array([-np.inf if low is None else low, np.inf if high is None else high])
+            focus = float(ends[np.isfinite(ends)].mean())
+            noise = "fit" if self.noise else None
+            fitted = Chooser(self.x[known], column[known], focus, noise=noise).choose()
+            low_score, high_score = fitted.warp(ends)
+            models.append((fitted.gp, low_score, high_score))
         return models

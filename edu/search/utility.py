@@ -60,6 +60,11 @@ def log_improvement(
     return np.log(sigma * m1) + scale, -by_z / sigma, (1 - z * by_z) / sigma
 
 
+def hazard(z: np.ndarray) -> np.ndarray:
+    """The normal density over the normal distribution function."""
+    return np.exp(-0.5 * z**2 - LOG_ROOT_TWO_PI - log_ndtr(z))
+
+
 def log_between(
     mean: np.ndarray, sigma: np.ndarray, low: float, high: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,0 +1,25 @@
+"""As many distinct tolerable solutions as the runs allow. docs/basket.md explains the method."""
+
+import numpy as np
+
+from edu.search.methods.basket_regions import RegionSeeker
+from edu.search.methods.basket_target import GapFiller
+from edu.search.state import Search
+
+# Each part can be turned off, to measure what it adds.
+_PARTS = ("warping", "grouping", "ridges", "second_opinion", "scouting", "refining", "spreading")
+OPTIONS = dict.fromkeys(_PARTS, True)
+
+
+def propose(search: Search, count: int) -> np.ndarray:
+    """Fill the batch one run at a time, each chosen as if those before it were under way."""
+    chooser = RegionSeeker(search) if search.goal.target is None else GapFiller(search)
+    pending = search.pending
+    search.record["reasons"] = []
+    for _ in range(count):
+        choice = chooser.choose(pending)
+        if choice is None:
+            break
+        pending = np.vstack([pending, choice.point])
+        search.record["reasons"].append(choice.reason)
+    return pending[len(search.pending) :]

@@ -1,0 +1,139 @@
+"""What one surrogate makes of the next run: where it could go, and what it would be worth."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from edu.search.ascent import ascend
+from edu.search.maximize import Score, Scored, best_apart, climb, pointwise
+from edu.search.regions import RIDGE, log_chance_new
+from edu.search.space import is_new
+from edu.search.state import Search
+from edu.search.surrogate import Surrogate
+from edu.search.utility import log_between, log_improvement
+
+# Worth is counted in new regions: a run that is sure to find one is worth 1.
+_LOWER_LEVEL = 0.5  # the worth of beating the best run by `_CLEAR_GAIN`
+_REFINEMENT = 0.05  # the worth of improving a region's best run by epsilon
+_CLEAR_GAIN, _LEAST_GAIN = 0.3, 0.1  # in epsilons
+_DOUBT = 1.5  # scouting widens the posterior so, since a fitted surrogate is too sure of itself
+
+
+class Choice(NamedTuple):
+    worth: float
+    point: np.ndarray
+    reason: str
+
+
+class Outlook:
+    """Call `update` before each choice. Heights are in the surrogate's scores."""
+
+    def __init__(self, search: Search, surrogate: Surrogate) -> None:
+        self.search = search
+        goal, warp, loss = search.goal, surrogate.warp, search.smoothed_loss
+        self.fitted = surrogate.gp.believing(search.x[~search.ok])
+        best = np.nanmin(loss) if np.isfinite(loss).any() else warp.inverse(self.fitted.y.max())
+        level = best if goal.bound is None else goal.bound
+        self.best, self.threshold = warp([best, level + goal.epsilon])
+        self.epsilon = max(warp(best + goal.epsilon) - self.best, 1e-6)
+        tolerable = loss <= level + goal.epsilon
+        self.found, self.found_heights = search.x[tolerable], warp(loss[tolerable])
+        self.peaks = search.x[:0]
+
+    def update(self, pending: np.ndarray, pool: np.ndarray) -> None:
+        """`pool` holds the points that climbs may start from."""
+        self.gp = self.fitted.believing(pending)
+        # A pending run claims its basin, so that a batch spreads over several.
+        self.known = np.vstack([self.found, pending])
+        self.heights = np.r_[self.found_heights, self.fitted.predict_mean(pending)]
+        hoped = self.heights[len(self.found) :][self.search.log_feasible(pending) > np.log(0.5)]
+        self.aim = hoped.min(initial=self.best) - _CLEAR_GAIN * self.epsilon
+        self.pool, self.pool_moments = pool, self.gp.predict(pool)
+        self.pool_feasible = self.search.log_feasible(pool)
+
+    def new_region(self) -> Choice:
+        """The likeliest place to be both tolerable and beyond a ridge from every known region."""
+        count = (5 if len(self.peaks) else 15) * self.search.space.dimension
+        starts = self._promising(self._log_tolerable, 3 * count)
+        starts = starts[np.argsort(-self._log_new(starts), kind="stable")[:count]]
+        gain = partial(log_improvement, best=self.threshold)
+        ends = climb(self.search, pointwise(self.gp, gain), starts[:, None], 25)
+        peaks = np.vstack([ends[:, 0], self.peaks])
+        self.peaks = best_apart(peaks, len(peaks), 0.01)
+        points = np.vstack([self.peaks, starts])
+        points = points[is_new(points, self.known)]
+        chance = self._log_new(points) + self.search.steering(points)[0]
+        # A run that is expected deep inside its region goes before one on the rim.
+        moments = self.gp.predict(points)
+        depth = gain(*moments)[0] - self._log_tolerable(*moments)[0]
+        chosen = (chance + np.minimum(depth, np.log(self.epsilon))).argmax()
+        return Choice(np.exp(chance[chosen]), points[chosen], "new region")
+
+    def lower_level(self) -> Choice:
+        """The run most likely to show that the optimum lies clearly below the best so far."""
+        score = partial(log_improvement, best=self.aim)
+        starts = self._promising(score, 8)[:, None]
+        point = climb(self.search, pointwise(self.gp, score), starts, 25)[0]
+        mean, sd = self.gp.predict(point)
+        chance = np.exp(log_ndtr((self.aim - mean) / sd) + self.search.steering(point)[0])[0]
+        return Choice(_LOWER_LEVEL * chance * is_new(point, self.known)[0], point[0], "lower level")
+
+    def refinement(self) -> Choice:
+        """The bottom of the region whose best run can be improved the most."""
+        search = self.search
+
+        def depth(mean: np.ndarray, sd: np.ndarray) -> Scored:
+            unit = np.full_like(mean, 10 / self.epsilon)
+            return -mean * unit, -unit, 0 * unit
+
+        order = np.argsort(self.heights, kind="stable")
+        order = order[: max((self.heights <= self.threshold).sum(), 1)]
+        starts = search.space.snap(self.known[order])[:, None]
+        bottoms = ascend(search.steered(pointwise(self.gp, depth)), starts, 25)[0][:, 0]
+        bottoms = search.space.snap(bottoms)
+        shared = np.abs(bottoms[:, None] - bottoms).max(axis=2) < 0.05
+        records = self.heights[order][shared.argmax(axis=1)]
+        gain = log_improvement(*self.gp.predict(bottoms), records)[0] + search.steering(bottoms)[0]
+        gain = np.exp(gain) / self.epsilon * (search.allowed(bottoms) & is_new(bottoms, self.known))
+        worth = _REFINEMENT * gain.max() * (gain.max() > _LEAST_GAIN)
+        return Choice(worth, bottoms[gain.argmax()], "refinement")
+
+    def scouting(self, even: np.ndarray) -> Choice:
+        """The run that tells the most about all the places where a new region may still lie.
+
+        `even` marks the points of the pool that sample the space evenly.
+        """
+        mean, sd = self.pool_moments
+        doubtful = self._log_tolerable(mean, _DOUBT * sd)[0] + self.pool_feasible
+        places = self.pool[np.argsort(-np.where(even, doubtful, -np.inf), kind="stable")[:200]]
+        places = np.vstack([places, self.peaks[is_new(self.peaks, self.known)][:30]])
+        chances = self._log_new(places, _DOUBT) + self.search.log_feasible(places)
+        covariance = self.gp.joint(places)[1]
+        variance = np.maximum(covariance.diagonal(), 1e-12)
+        correlation = np.clip(covariance / np.sqrt(np.outer(variance, variance)), 0, 1)
+        told = correlation**2 @ np.exp(chances - chances.max())
+        return Choice(0.0, places[told.argmax()], "scouting")
+
+    def exploration(self) -> Choice:
+        """The least known place, for when the surrogate sees no hope anywhere and may be wrong."""
+        value = np.log(self.pool_moments[1]) + self.pool_feasible
+        return Choice(0.0, self.pool[value.argmax()], "exploration")
+
+    def _log_tolerable(self, mean: np.ndarray, sd: np.ndarray) -> Scored:
+        # The floor keeps the climbs from ending on earlier runs, where there is no doubt at all.
+        return log_between(mean, sd + 0.02 * self.epsilon, -np.inf, self.threshold)
+
+    def _log_new(self, points: np.ndarray, doubt: float = 1.0) -> np.ndarray:
+        mean, sd = self.gp.predict(points)
+        value = self._log_tolerable(mean, doubt * sd)[0]
+        if not self.search.options["ridges"]:
+            return value
+        ridges = np.maximum(self.heights, self.threshold) + RIDGE * self.epsilon
+        return value + log_chance_new(self.gp, points, self.threshold, self.known, ridges)
+
+    def _promising(self, score: Score, count: int) -> np.ndarray:
+        value = score(*self.pool_moments)[0] + self.pool_feasible
+        ranked = self.pool[np.argsort(-value, kind="stable")[: 30 * count]]
+        return best_apart(ranked, count, 0.07 * np.sqrt(self.search.space.dimension))

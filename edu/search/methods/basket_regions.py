@@ -1,0 +1,63 @@
+"""The basket method for minimizing and maximizing: one run in each tolerable region."""
+
+from functools import cached_property
+
+import numpy as np
+
+from edu.search.maximize import near_best
+from edu.search.methods.basket_outlook import Choice, Outlook
+from edu.search.space import is_new
+from edu.search.state import Search
+
+# Worths, in new regions.
+_FAIR = 0.1  # a run worth this much is made without looking further
+_WORTH_A_TRY = 0.03  # for a run that only the gentler surrogate believes in
+_HOPELESS = 1e-7
+_SCOUTING_TURNS = (1, 3)  # of every five long shots
+
+
+class RegionSeeker:
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.outlook = Outlook(search, search.surrogate)
+        self.even = search.candidates(2000)
+        self.pool = np.vstack([self.even, near_best(search, 300), _crossings(search, 500)])
+
+    def choose(self, pending: np.ndarray) -> Choice | None:
+        outlook, options = self.outlook, self.search.options
+        self.pool = self.pool[is_new(self.pool, pending)]
+        if not len(self.pool):
+            return None
+        outlook.update(pending, self.pool)
+        new = outlook.new_region()
+        best = max(new, outlook.lower_level(), key=lambda choice: choice.worth)
+        if best.worth >= _FAIR:
+            return best
+        if options["second_opinion"] and self._second:
+            self._second.update(pending, self.pool)
+            if (other := self._second.new_region()).worth > max(new.worth, _WORTH_A_TRY):
+                return other._replace(reason="second opinion")
+        refining = options["refining"] and len(outlook.found)
+        if refining and (refinement := outlook.refinement()).worth > new.worth:
+            return refinement
+        if best.worth < _HOPELESS:
+            return outlook.exploration()
+        if options["scouting"] and (len(self.search.x) + len(pending)) % 5 in _SCOUTING_TURNS:
+            return outlook.scouting(even=~is_new(self.pool, self.even))
+        return new
+
+    @cached_property
+    def _second(self) -> Outlook | None:
+        """A strong warp makes a region a narrow pit, which the surrogate hardly expects again."""
+        gentler = self.search.chooser.gentler(self.search.surrogate)
+        return Outlook(self.search, gentler) if gentler else None
+
+
+def _crossings(search: Search, count: int) -> np.ndarray:
+    """Mixtures of two good runs, which are good too where parameters act separately."""
+    good = search.x[np.argsort(search.loss, kind="stable")[: max(8, len(search.x) // 5)]]
+    parents = good[search.rng.integers(len(good), size=(2, count))]
+    mixed = np.where(search.rng.random(parents[0].shape) < 0.5, parents[0], parents[1])
+    points = search.space.snap(mixed + 0.02 * search.rng.normal(size=mixed.shape))
+    points = points[search.allowed(points)]
+    return points[search.safe(points)]
