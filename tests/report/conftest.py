@@ -2,9 +2,9 @@ import os
 import shutil
 
 import pytest
-from support.made_up import SITUATIONS
 
 from edu.report import write_report
+from support.made_up import SITUATIONS
 
 COPY = "copied.html"
 

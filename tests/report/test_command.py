@@ -4,6 +4,7 @@ import json
 
 import pytest
 from matplotlib.image import imread
+
 from support.made_up import awkward, edu, read_csv
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support.made_up import MARKUP, burn_angle, edu, made_up, read_csv, table
 from typer.testing import CliRunner
 
 from edu.campaign.case import Result
@@ -15,6 +14,7 @@ from edu.cli import build_app
 from edu.errors import UserError
 from edu.report.findings import Findings
 from edu.report.where import Condition
+from support.made_up import MARKUP, burn_angle, edu, made_up, read_csv, table
 
 
 def lookup(campaign, *arguments):

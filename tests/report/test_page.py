@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.made_up import MARKUP, SITUATIONS, burn_angle, made_up, table
 
 from edu.campaign.case import Result
 from edu.campaign.render import context_for
 from edu.report import figures, write_report
 from edu.solvers.template import Template
 from edu.standin.program import run
+from support.made_up import MARKUP, SITUATIONS, burn_angle, made_up, table
 
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.trim()))"
 
