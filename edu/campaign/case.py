@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from edu.errors import UserError
 from edu.files import read_json, to_json, write_once
 from edu.processes import Process
 
@@ -97,14 +98,30 @@ class Case:
         return f"case {self.number}"
 
     def is_finished(self) -> bool:
-        return self.result_file.exists()
+        return self.result() is not None
 
     def result(self) -> Result | None:
-        stored = read_json(self.result_file)
-        return None if stored is None else Result(**stored)
+        """None also for a file of that name that a solver wrote for itself."""
+        try:
+            stored = read_json(self.result_file)
+        except UserError:
+            return None
+        is_ours = isinstance(stored, dict) and stored.keys() == Result.__annotations__.keys()
+        return Result(**stored) if is_ours else None
 
     def record(self, result: Result) -> None:
+        if self.result_file.exists() and not self.is_finished():
+            self.result_file.replace(self.folder / "result.solver.json")
         write_once(self.result_file, to_json(asdict(result)))
+
+    def reopen(self) -> None:
+        """Take back the result, if there is one, and let the attempts so far no longer count."""
+        self.submitted_file.unlink(missing_ok=True)
+        last = self.last_attempt()
+        if last and self.is_finished():
+            self.result_file.replace(last.file("result.json"))
+        elif last:
+            write_once(last.file("result.json"), to_json(None))
 
     def attempts(self) -> list[Attempt]:
         found = []
@@ -119,7 +136,7 @@ class Case:
         return next(reversed(self.attempts()), None)
 
     def attempts_since_retry(self) -> list[Attempt]:
-        """`edu retry` files the result it removes under the last attempt's number."""
+        """Since `reopen`, which files the result under the last attempt's number."""
         since: list[Attempt] = []
         for attempt in self.attempts():
             since = [] if attempt.file("result.json").exists() else [*since, attempt]

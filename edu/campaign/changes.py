@@ -13,6 +13,7 @@ from edu.campaign import settle
 from edu.campaign.case import Case
 from edu.campaign.config import Config
 from edu.campaign.folder import MANIFEST, Campaign, open_campaign
+from edu.campaign.loading import load_config
 from edu.campaign.lock import DriverLock
 from edu.campaign.runs import read_runs
 from edu.errors import UserError
@@ -51,17 +52,17 @@ def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
 def _changes_of_meaning(old: Campaign, new: Campaign) -> list[str]:
     before, after = old.config, new.config
     changes = []
-    if set(before.parameters) != set(after.parameters) and (old.batches() or old.import_files()):
+    has_points = old.batches() or old.import_files()
+    if set(before.parameters) != set(after.parameters) and has_points:
         names = [", ".join(config.parameters) for config in (before, after)]
         changes.append(f"parameters: were {names[0]}; are now {names[1]}")
     for name in before.parameters.keys() & after.parameters.keys():
         units = [config.parameters[name].unit for config in (before, after)]
-        if all(units) and units[0] != units[1] and old.batches():
+        if all(units) and units[0] != units[1] and has_points:
             changes.append(f"parameters.{name}.unit: was {units[0]}; is now {units[1]}")
-    if before.objective.output != after.objective.output:
-        good = [run for run in read_runs(old) if run.status == "ok"]
-        if any(after.objective.output not in run.outputs for run in good):
-            changes.append(f"objective.output: the runs so far have no {after.objective.output}")
+    for output in sorted(set(after.solver_outputs) - set(before.solver_outputs)):
+        if any(run.status == "ok" and output not in run.outputs for run in read_runs(old)):
+            changes.append(f"objective: the runs so far have no output {output}")
     if (solver_changes := _solver_changes(old, new)) and _has_work(old):
         changes += solver_changes
     return changes
@@ -104,7 +105,7 @@ def _has_work(campaign: Campaign) -> bool:
 def is_mended(campaign: Campaign) -> bool:
     """Whether nothing has worked so far, and how cases are run has just been changed."""
     old = Campaign.read(campaign.directory)
-    if old is None or _has_work(old):
+    if old is None or any(r.status != "failed" for c in old.cases() if (r := c.result())):
         return False
     if old.config.job != campaign.config.job and settle.opening_failures(old):
         return True
@@ -119,9 +120,8 @@ def put_into_force(campaign: Campaign, *, on_slurm: bool = False) -> Campaign:
     """Record the configuration in the folder. The caller holds the driver's lock."""
     if is_mended(campaign):
         for case in campaign.cases():
-            if _is_broken_off(case):
-                case.set_aside(campaign.shelf)
-            case.submitted_file.unlink(missing_ok=True)
+            if all(attempt.end for attempt in case.attempts()):
+                case.reopen()
     _withdraw_unrunnable(campaign)
     template, copy = campaign.config.simulator.template, campaign.template_copy
     if template and copy and not copy.exists():
@@ -140,22 +140,12 @@ def put_into_force(campaign: Campaign, *, on_slurm: bool = False) -> Campaign:
     return campaign
 
 
-def _is_broken_off(case: Case) -> bool:
-    """A run that reached its end and could not be read is read again, not run again."""
-    last = case.last_attempt()
-    if last and last.end and last.end.outcome == "finished":
-        if case.is_finished():
-            case.result_file.replace(last.file("result.json"))
-        return False
-    return last is not None
-
-
 def _withdraw_unrunnable(campaign: Campaign) -> None:
     """After an accepted change, a proposed point may lack one of the parameters."""
     for run in read_runs(campaign):
         if run.status == "pending" and not run.params.keys() >= campaign.config.parameters.keys():
             reason = to_json({"reason": "proposed before the parameters changed"})
-            if not campaign.case(run.case).submitted_file.exists():
+            if not campaign.case(run.case).attempts():
                 write_once(campaign.withdrawal_file(run.case), reason)
 
 
@@ -167,11 +157,18 @@ def _versions() -> dict[str, str]:
     return versions
 
 
+def as_named(path: Path) -> Campaign:
+    """The campaign in a folder, or as its file now describes it. Writes nothing."""
+    if path.is_file() and path.name != MANIFEST:
+        return as_configured(load_config([path]))
+    return open_campaign(path)
+
+
 def open_or_create(path: Path) -> Campaign:
-    """As `open_campaign`, but makes the folder of a campaign that has not begun."""
-    campaign = open_campaign(path, started=False)
-    if campaign.identity:
-        return campaign
-    configured = as_configured(campaign.config)
+    """The campaign, with a folder that is ready for runs with the parameters of `path`."""
+    campaign = as_named(path)
+    stored = Campaign.read(campaign.directory)
+    if stored and stored.config.parameters == campaign.config.parameters:
+        return stored
     with DriverLock(campaign.directory):
-        return put_into_force(configured)
+        return put_into_force(campaign)

@@ -1,6 +1,7 @@
 """The keys of a campaign file."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -141,7 +142,9 @@ class JobNeeds(Section):
     )
     max_attempts: int = Field(3, ge=1, description="Crashes without progress that fail a case.")
     max_interruptions: int = Field(
-        20, ge=1, description="Node failures and pre-emptions without progress that fail a case."
+        20,
+        ge=1,
+        description="Interruptions without progress, and crashes with it, that fail a case.",
     )
     licence_wait: Duration = Field("10m", description="Pause after a licence error.")
     max_licence_waits: int = Field(
@@ -249,7 +252,12 @@ class Config(Section):
 
     def local_cores(self) -> int:
         """What a run takes without a scheduler: `job.tasks` only counts if it starts ranks."""
-        is_parallel = re.search(r"\b(mpirun|mpiexec|srun|EDU_TASKS)\b", self.command)
+        texts = [self.command]
+        for word in self.command.split() if self.simulator.template else ():
+            with suppress(OSError, ValueError):  # most words name no script of the template's
+                script = Path(self.simulator.template or "", word.strip(";\"'"))
+                texts.append(script.read_text() if script.stat().st_size < 1 << 16 else "")
+        is_parallel = any(re.search(r"\b(mpirun|mpiexec|srun)\b", text) for text in texts)
         return self.job.tasks * self.job.cpus_per_task if is_parallel else 1
 
     def to_dict(self) -> dict[str, Any]:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edu.campaign.case import Result
-from edu.campaign.changes import as_configured, put_into_force
+from edu.campaign.changes import as_named, put_into_force
 from edu.campaign.config import Config
-from edu.campaign.folder import MANIFEST, Campaign, open_campaign
-from edu.campaign.loading import load_config
+from edu.campaign.folder import Campaign
 from edu.campaign.lock import DriverLock
 from edu.campaign.plan import make_plan
 from edu.campaign.propose import propose
@@ -34,11 +33,10 @@ def ask(path: Path, *, more: bool = False) -> tuple[Campaign, list[Run]]:
 
     With `more`, the next batch is proposed regardless, and only it is returned.
     """
-    is_file = path.is_file() and path.name != MANIFEST
     # No workflow may ever run here, so this is where an edited file comes into force.
-    campaign = as_configured(load_config([path])) if is_file else open_campaign(path)
+    campaign = as_named(path)
     with DriverLock(campaign.directory):
-        if is_file:
+        if campaign != Campaign.read(campaign.directory):
             campaign = put_into_force(campaign)
         plan, search = make_plan(campaign), campaign.config.search
         awaited = [case for case in plan.unfinished if plan.batch_of[case] in plan.proposed]

@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from edu.campaign.case import Case, Result
-from edu.campaign.changes import open_or_create
+from edu.campaign.changes import as_named, open_or_create
 from edu.campaign.config import MAX_BUDGET, Config
-from edu.campaign.folder import Campaign, Point, open_campaign
+from edu.campaign.folder import Campaign, Point
 from edu.campaign.run_tables import (
     NOT_A_SOLVER,
     TableOptions,
@@ -53,7 +53,7 @@ def import_runs(
     announce: Callable[[str], None] = lambda text: None,
 ) -> Imported:
     """Add the runs in tables and case folders to the campaign at `path`: all of them, or none."""
-    campaign = open_campaign(path, started=False)
+    campaign = as_named(path)
     config, notes = campaign.config, list[str]()
     found: list[Earlier] = []
     for source in sources:
@@ -66,6 +66,7 @@ def import_runs(
     if len(found) > MAX_IMPORTED:
         raise UserError(f"These are {len(found)} runs; import at most {MAX_IMPORTED}.")
     notes += _check_ranges(config, found)
+    _refuse_invented(config, found)
     if any(run.result.source in NOT_A_SOLVER for run in found):
         notes.append("Some runs are from the stand-in or a test function, and stay marked so.")
 
@@ -81,6 +82,20 @@ def import_runs(
         if not new or write_once(file, to_json(stored)):
             without_value = sum(run.result.status != "ok" for run in new)
             return Imported(len(new), without_value, len(found) - len(new), notes + repeats)
+
+
+def _refuse_invented(config: Config, runs: list[Earlier]) -> None:
+    kind = config.simulator.kind
+    foreign = {
+        "analytic": kind in ("converge", "command"),
+        "stand-in": kind == "converge" and "edu-standin" not in config.command,
+    }
+    for run in runs:
+        if foreign.get(run.result.source):
+            raise UserError(
+                f"{run.place} has {run.result.source} numbers, which must not mix with the "
+                "solver's. Leave those runs out."
+            )
 
 
 def _new_runs(campaign: Campaign, found: list[Earlier]) -> tuple[list[Earlier], list[str]]:
@@ -205,6 +220,13 @@ def _from_folder(campaign: Campaign, folder: Path, notes: list[str]) -> list[Ear
     if owner and (int(folder.name) in owner.withdrawals() or not case.is_finished()):
         notes.append(f"{folder} is withdrawn or unfinished, and was skipped.")
         return []
+    for name, theirs in owner.config.parameters.items() if owner else ():
+        ours = config.parameters.get(name, theirs).unit
+        if ours and theirs.unit and ours.lower() != theirs.unit.lower():
+            raise UserError(
+                f"{folder} has {name} in '{theirs.unit}', and the campaign in '{ours}'. "
+                "Convert its results.csv and import that, or spell the unit alike."
+            )
     result = case.result() if owner else None
     if result is None or (result.status == "ok" and config.objective.output not in result.outputs):
         result = Result(**asdict(config.solver().read(folder)))

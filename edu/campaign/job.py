@@ -1,7 +1,7 @@
 """The program that a case's job runs, in the case's folder.
 
 It records each attempt and the result itself, since the driver may be dead. Queued jobs
-outlive upgrades, so its arguments stay as they are: the scheduler's name and the case.
+outlive upgrades, so its arguments stay as they are: the scheduler, the case and its job's name.
 """
 
 import signal
@@ -16,7 +16,7 @@ from pathlib import Path
 from edu.campaign import settle
 from edu.campaign.case import Attempt, Case, End, Start
 from edu.campaign.config import seconds
-from edu.campaign.folder import Campaign, open_campaign
+from edu.campaign.folder import Campaign
 from edu.campaign.watch import Watch
 from edu.errors import UserError
 from edu.files import has_room, is_disk_full, read_json
@@ -26,9 +26,9 @@ from edu.schedulers import SCHEDULERS
 DISK_PATIENCE_SECONDS = 600
 
 
-def job_command(scheduler: str, case: Case) -> list[str]:
+def job_command(scheduler: str, case: Case, name: str) -> list[str]:
     # -P: a script of the user's in the case folder must not shadow a module.
-    return [sys.executable, "-P", "-m", "edu.campaign.job", scheduler, str(case.number)]
+    return [sys.executable, "-P", "-m", "edu.campaign.job", scheduler, str(case.number), name]
 
 
 class CaseJob:
@@ -130,12 +130,16 @@ class CaseJob:
             raise last_error[-1]
 
 
-def main(scheduler: str, number: str) -> None:
+def main(scheduler: str, number: str, name: str) -> None:
     # Relative paths keep working if the campaign is moved while the job runs.
     case = Case(Path(), int(number))
     if case.is_finished():
         return
-    job = CaseJob(open_campaign(Path("../..")), case, scheduler)
+    campaign = Campaign.read(Path("../.."))
+    if campaign is None or campaign.job_name(case) != name:
+        print("The campaign has left this folder since the job was submitted.")
+        return
+    job = CaseJob(campaign, case, scheduler)
     for ending in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(ending, lambda *_: job.terminated.set())
     try:

@@ -28,39 +28,37 @@ def live_jobs(campaign: Campaign) -> list[slurm.Listed]:
     except slurm.NoAnswerError as error:
         raise UserError(f"SLURM did not answer: {error}. Try again later.") from None
     folders = {campaign.job_name(case): case.folder for case in campaign.cases()}
-    return [
-        job
-        for job in listing
-        if job.is_live
-        and (
-            job.belongs_in(folders[job.name])
-            if job.name in folders
-            else job.name == driver_job_name(campaign)
-        )
-    ]
+    folders[driver_job_name(campaign)] = campaign.directory
+    own = [job for job in listing if job.name in folders and job.belongs_in(folders[job.name])]
+    return [job for job in own if job.is_live]
 
 
 def cancel(campaign: Campaign) -> int:
     """Stop the driver and every job, and say how many. Results and restart files stay."""
     campaign.cancelled_file.touch()  # the driver, and any job that starts, obey this
     settle.wait_until(lambda: current_driver(campaign.directory) is None, 10)
-    running = []
-    for case in campaign.cases():
-        last = case.last_attempt()
-        if last and last.start.job is None and last.process.is_visible() and settle.is_live(last):
-            running.append(last)
-    for attempt in running:
-        if attempt.process.is_alive():
-            with suppress(psutil.Error):
-                psutil.Process(attempt.process.pid).terminate()
-        else:
-            processes.end(processes.marked(settle.ATTEMPT_VARIABLE, attempt.start.token), 3)
-    settle.wait_until(lambda: not any(attempt.process.is_alive() for attempt in running), 15)
+    running = [found for case in campaign.cases() if (found := _local_processes(case))]
+    # Each job ends its solver and records the attempt, which takes a moment.
+    processes.end([process for found in running for process in found], grace_seconds=15)
     if jobs := live_jobs(campaign):
         reply = slurm.call(["scancel", *(job.id for job in jobs)])
         if reply.returncode and live_jobs(campaign):
             raise UserError(f"scancel failed: {reply.stderr.strip()}. Run `edu cancel` again.")
     return len(running) + len(jobs)
+
+
+def _local_processes(case: Case) -> list[psutil.Process]:
+    """The case's job on this machine, or else the solver that it left behind."""
+    last = case.last_attempt()
+    if not last or last.start.job or not last.process.is_visible() or not settle.is_live(last):
+        return []
+    with suppress(psutil.Error, OSError):
+        if last.process.is_alive():
+            job = psutil.Process(last.process.pid)
+            # A copied campaign's records name the original's processes.
+            return [job] if case.folder.samefile(job.cwd()) else []
+        return processes.marked(settle.ATTEMPT_VARIABLE, last.start.token)
+    return []
 
 
 def _named_runs(campaign: Campaign, numbers: list[int]) -> list[Run]:
@@ -90,20 +88,12 @@ def retry(campaign: Campaign, numbers: list[int], *, fresh: bool = False) -> lis
     with DriverLock(campaign.directory):  # a live driver would not see them
         for run in runs:
             case = campaign.case(run.case)
-            _reopen(campaign, case, fresh=fresh or run.status == "withdrawn")
+            if not fresh and run.status == "failed" and case.attempts():
+                case.reopen()
+            elif case.folder.exists():
+                case.set_aside(campaign.shelf)
             campaign.withdrawal_file(run.case).unlink(missing_ok=True)
     return [run.case for run in runs]
-
-
-def _reopen(campaign: Campaign, case: Case, *, fresh: bool) -> None:
-    attempts = case.attempts()
-    ends = [attempt.end for attempt in attempts if attempt.end]
-    has_work = any(end.progressed or end.outcome == "finished" for end in ends)
-    if has_work and not fresh:
-        case.submitted_file.unlink(missing_ok=True)
-        case.result_file.replace(attempts[-1].file("result.json"))
-    elif case.folder.exists():
-        case.set_aside(campaign.shelf)
 
 
 def withdraw(campaign: Campaign, numbers: list[int], reason: str, *, undo: bool = False) -> None:

@@ -10,6 +10,9 @@ from edu.errors import UserError
 from edu.files import read_json, replace_file, to_json
 from edu.solvers.template import Template, template_context
 
+DECK = ("template_digest", "constants")
+SHAPE = ("nodes", "tasks")
+
 
 def context_for(config: Config, point: Point, case: int) -> dict[str, Any]:
     job = config.job
@@ -17,36 +20,23 @@ def context_for(config: Config, point: Point, case: int) -> dict[str, Any]:
     return template_context(point, constants, tasks=job.tasks, nodes=job.nodes, case=case)
 
 
-def _is_unreadable(campaign: Campaign, case: Case) -> bool:
-    has_ended = settle.has_run_to_its_end(campaign, case)
-    return has_ended and campaign.solver().read(case.folder).status == "failed"
-
-
-def render(campaign: Campaign, case: Case, point: Point) -> None:
-    """Fill the case's folder. One that a job may be using is left as it is."""
-    config = campaign.config
+def render(campaign: Campaign, case: Case, point: Point, *, has_job: bool = False) -> None:
+    """Fill the case's folder, unless it is up to date or holds work to go on from."""
+    if case.is_finished():
+        return
+    config, rendered = campaign.config, read_json(case.rendered_file)
+    if rendered and has_job:  # whose shape cannot change any more
+        job = config.job.model_copy(update={key: rendered[key] for key in SHAPE})
+        config = config.model_copy(update={"job": job})
     wanted = {
         "template_digest": campaign.template_digest,
         "constants": config.simulator.constants,
-        "nodes": config.job.nodes,
-        "tasks": config.job.tasks,
+        **{key: getattr(config.job, key) for key in SHAPE},
     }
-    if case.is_finished():
+    if rendered and not _must_start_afresh(campaign, case, rendered, wanted):
         return
-    if rendered := read_json(case.rendered_file):
-        deck = ("template_digest", "constants")
-        is_same_deck = all(rendered[key] == wanted[key] for key in deck)
-        is_under_way = case.submitted_file.exists() or case.attempts_since_retry()
-        if is_under_way:
-            return
-        if case.attempts():
-            if is_same_deck and not _is_unreadable(campaign, case):
-                return  # retried, to go on from its checkpoint or to be read again
-        elif rendered == wanted:
-            return
+    if rendered or case.attempts():
         case.set_aside(campaign.shelf)
-    elif case.attempts():
-        case.set_aside(campaign.shelf)  # completes one that was cut short
     case.records.mkdir(parents=True, exist_ok=True)
     if copy := campaign.template_copy:
         template = Template(copy)
@@ -61,3 +51,19 @@ def render(campaign: Campaign, case: Case, point: Point) -> None:
         case.set_aside(campaign.shelf)
         raise UserError(f"{config.simulator.template}, rendered for {case}: {faults[0]}")
     replace_file(case.rendered_file, to_json(wanted))
+
+
+def _must_start_afresh(
+    campaign: Campaign, case: Case, rendered: dict[str, Any], wanted: dict[str, Any]
+) -> bool:
+    attempts = case.attempts()
+    if not attempts:
+        return rendered != wanted
+    if case.attempts_since_retry():
+        return False
+    # It was reopened. What it has done is kept if it is of this deck, and of any use.
+    if any(rendered[key] != wanted[key] for key in DECK):
+        return True
+    if settle.has_run_to_its_end(campaign, case):
+        return campaign.solver().read(case.folder).status == "failed"
+    return not any(attempt.end and attempt.end.progressed for attempt in attempts)

@@ -53,8 +53,8 @@ def close(
 
 
 def _met_full_disk(attempt: Attempt) -> bool:
-    words = tail(attempt.log)
-    return "No space left on device" in words or "quota exceeded" in words
+    lines = [line for line in tail(attempt.log).splitlines() if "/dev/shm" not in line]
+    return any("No space left on device" in line or "quota exceeded" in line for line in lines)
 
 
 def _ending_in_job_log(attempt: Attempt) -> Ending:
@@ -91,15 +91,17 @@ def settle(campaign: Campaign, case: Case, ending: Ending | None = None) -> bool
 
 def _reason_to_give_up(campaign: Campaign, case: Case) -> str | None:
     ends = [attempt.end for attempt in case.attempts_since_retry() if attempt.end]
-    in_vain = [end for end in ends if not end.progressed]
+    faults = [end for end in ends if end.outcome in OWN_FAULTS and not end.progressed]
+    # A solver can rewrite its checkpoint and crash at the same place for ever.
+    setbacks = [
+        end
+        for end in ends
+        if end.outcome in (("crashed", "stalled") if end.progressed else ("interrupted",))
+    ]
     job = campaign.config.job
-    for outcomes, limit in (
-        (OWN_FAULTS, job.max_attempts),
-        (("interrupted",), job.max_interruptions),
-    ):
-        counted = [end for end in in_vain if end.outcome in outcomes]
+    for counted, limit in ((faults, job.max_attempts), (setbacks, job.max_interruptions)):
         if len(counted) >= limit:
-            return f"{counted[-1].reason.rstrip('.')} (attempts without progress: {len(counted)})"
+            return f"{counted[-1].reason.rstrip('.')} (attempts: {len(ends)})"
     return None
 
 

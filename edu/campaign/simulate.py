@@ -25,7 +25,7 @@ def job_for(config: Config, name: str, case: Case, scheduler: str) -> Job:
     return Job(
         name=name,
         folder=case.folder,
-        command=job_command(scheduler, case),
+        command=job_command(scheduler, case, name),
         log_folder=Case.RECORDS,
         nodes=shape["nodes"],
         tasks=shape["tasks"],
@@ -58,9 +58,15 @@ class Simulation:
     streak: Counter[str] = field(default_factory=Counter)
     """How often in a row attempts have ended in the latest way."""
 
+    def _job(self) -> Job:
+        name = self.campaign.job_name(self.case)
+        return job_for(self.campaign.config, name, self.case, self.scheduler_name)
+
+    def has_job(self) -> bool:
+        return self.scheduler.find(self._job()) is not None
+
     def run(self) -> None:
-        campaign, case = self.campaign, self.case
-        job = job_for(campaign.config, campaign.job_name(case), case, self.scheduler_name)
+        campaign, case, job = self.campaign, self.case, self._job()
         ending = None
         while campaign.is_open(case.number):
             if job_id := self.scheduler.find(job):

@@ -4,9 +4,7 @@ from pathlib import Path
 import typer
 
 from edu.campaign import check
-from edu.campaign.changes import as_configured
-from edu.campaign.folder import open_campaign
-from edu.campaign.loading import load_config
+from edu.campaign.changes import as_named
 from edu.cli.arguments import AsJson, CampaignPath, ProfileName
 from edu.driver.profile import read_profiles
 from edu.files import to_json
@@ -17,11 +15,9 @@ def command(
 ) -> None:
     """Find what would fail before any CPU hour is spent, and print the cost."""
     findings = check.Findings()
-    if campaign.is_file() and campaign.name != "campaign.json":
-        checked = as_configured(load_config([campaign]))
+    checked = as_named(campaign)
+    if campaign.is_file():
         _check_encoding(campaign, findings)
-    else:
-        checked = open_campaign(campaign)
     check.check_cases(checked, findings)
     # Outside a working directory there is no profile to read, unless one is named.
     profiles = [profile] if profile != "slurm" or Path(profile).exists() else []

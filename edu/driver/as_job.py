@@ -14,6 +14,7 @@ from edu.schedulers import slurm_commands as slurm
 SCRIPT = """\
 #!/bin/bash
 [ -e {cancelled} ] && exit
+cd {workdir} || exit
 until successor=$({sbatch} "$0"); do sleep 60; done
 {snakemake}
 status=$?
@@ -26,11 +27,12 @@ exit $status
 def submit_driver(
     campaign: Campaign, arguments: Sequence[str], resources: Mapping[str, str], seconds: int
 ) -> str:
-    job = Job(driver_job_name(campaign), Path.cwd(), (), ".", seconds=seconds, memory="4G")
+    job = Job(driver_job_name(campaign), campaign.directory, (), ".", seconds=seconds, memory="4G")
     log = slurm.output_option(campaign.directory, "driver-job.log")
     sbatch = [*slurm.sbatch_command(job, resources), log]
     script = SCRIPT.format(
         cancelled=shlex.quote(str(campaign.cancelled_file.absolute())),
+        workdir=shlex.quote(str(Path.cwd())),
         sbatch=shlex.join(sbatch),
         snakemake=shlex.join([sys.executable, "-P", "-m", "snakemake", *arguments]),
     )

@@ -20,6 +20,7 @@ from edu.schedulers import SCHEDULERS
 from edu.schedulers.slurm_commands import site_options
 
 FRAMES_PER_CASE = 30
+LOGIN_NODE_RANKS = 8
 
 
 def load_campaign(workflow: Any, default_file: str) -> Driver:
@@ -43,6 +44,7 @@ def _load(workflow: Any, default_file: str) -> Driver:
         profile.config.setdefault("scheduler", "slurm")
 
     overrides = merged(_as_typed(profile.config), _as_typed(pairs(arguments.config)))
+    is_chosen = "scheduler" in overrides
     scheduler = _scheduler(profile, overrides.pop("scheduler", "local"))
     accept_changes = _is_true("accept_changes", overrides.pop("accept_changes", "false"))
     # Read by us and alone: Snakemake would merge a campaign file into the default one.
@@ -53,7 +55,8 @@ def _load(workflow: Any, default_file: str) -> Driver:
 
     config.solver().script()  # a campaign that is run elsewhere says so here
     if scheduler == "local":
-        _refuse_ranks_on_a_login_node(config)
+        if not is_chosen:
+            _refuse_ranks_on_a_login_node(config)
         cores = config.local_cores()
     else:
         site_options(profile.resources)
@@ -106,10 +109,10 @@ def _scheduler(profile: Profile, asked: str) -> str:
 
 def _refuse_ranks_on_a_login_node(config: Config) -> None:
     is_login_node = shutil.which("sbatch") and "SLURM_JOB_ID" not in os.environ
-    if is_login_node and config.local_cores() > (os.cpu_count() or 1):
+    if is_login_node and config.local_cores() > min(os.cpu_count() or 1, LOGIN_NODE_RANKS):
         raise UserError(
-            f"This would start {config.local_cores()} ranks here, on {os.cpu_count()} cores. "
-            "Add --profile slurm, or lower job.tasks."
+            f"This would start {config.local_cores()} ranks here, on what seems a login node. "
+            "Add --profile slurm, or --config scheduler=local if you mean it."
         )
 
 

@@ -166,14 +166,16 @@ class Driver:
         assert batch
         if self.campaign.is_open(number):
             point = batch.points[batch.cases.index(number)]
-            render(self.campaign, self.campaign.case(number), point)
+            has_job = self._simulation(number).has_job()
+            render(self.campaign, self.campaign.case(number), point, has_job=has_job)
 
     @step
     def simulate(self, number: int) -> None:
-        if self.campaign.is_open(number):
-            case = self.campaign.case(number)
-            name = self.scheduler_name
-            Simulation(self.campaign, case, self._scheduler, name, self.announce).run()
+        self._simulation(number).run()
+
+    def _simulation(self, number: int) -> Simulation:
+        case = self.campaign.case(number)
+        return Simulation(self.campaign, case, self._scheduler, self.scheduler_name, self.announce)
 
     @step
     def parse(self, number: int) -> None:

@@ -13,7 +13,7 @@ from pydantic import Field, field_validator
 from edu.errors import UserError, suggestion
 from edu.solvers.base import Reading, Solver, SolverSettings, Study, Verdict
 from edu.solvers.declared import DeclaredOutput, check_pattern, matching_files, to_float
-from edu.solvers.shell import LICENCE_REFUSALS, log_lines, setup_script
+from edu.solvers.shell import licence_refusal, log_lines, setup_script
 from edu.text import read_text
 
 OUTPUTS = "outputs.json"
@@ -97,11 +97,14 @@ class CommandSolver(Solver):
         # a run that was cut off. Without a log the command never began, and the file is stale.
         vouched = exit_code is None and log.exists() and not self._settings.outputs
         missing = self._find(folder, log).missing if succeeded or vouched else []
-        missing += self._left_from_earlier(folder)
+        stale = self._left_from_earlier(folder)
+        missing += stale
         if (succeeded or vouched) and not missing:
             return Verdict("finished")
-        if refusal := self._licence_refusal(lines):
+        if refusal := licence_refusal(lines, self._settings.licence_pattern):
             return Verdict("licence", refusal)
+        if succeeded and not stale and (self._settings.outputs or (folder / OUTPUTS).exists()):
+            return Verdict("finished")  # a misspelt name is no better after another run
         if succeeded:
             return Verdict("crashed", f"the command ended with status 0, but {'; '.join(missing)}")
         if exit_code is None:
@@ -173,11 +176,6 @@ class CommandSolver(Solver):
             and all(file.stat().st_ctime_ns < begun for file in files)
             and output.file != "params.json"
         ]
-
-    def _licence_refusal(self, lines: list[str]) -> str | None:
-        patterns = [LICENCE_REFUSALS, *filter(None, [self._settings.licence_pattern])]
-        refusals = (line for each in patterns for line in filter(re.compile(each).search, lines))
-        return next((line[:300] for line in refusals), None)
 
 
 def _read_outputs(path: Path) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from pathlib import Path
 from edu.text import read_tail
 
 # Every ordinary banner holds the word "license", so only refusals are matched.
-LICENCE_REFUSALS = r"Unable to obtain \d+ .*licen[sc]e|License error code -\d+|All licenses in use"
+_LICENCE_REFUSALS = r"Unable to obtain \d+ .*licen[sc]e|License error code -\d+|All licenses in use"
 
+_LICENCE_GRANTED = re.compile(r"(?i)successfully checked out|licen[sc]e.*\bgranted")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 # `module` is a shell function, which only a login shell is sure to have.
@@ -35,6 +36,16 @@ def setup_script(setup: str | Sequence[str] | None) -> str:
         return ""
     steps = [f'edu_line={shlex.quote(entry)}\neval "$edu_line"' for entry in entries]
     return "\n".join([_FIND_MODULE, _STOP_AT_FAILURE, *steps, "trap - ERR", ""])
+
+
+def licence_refusal(lines: Sequence[str], pattern: str | None = None) -> str | None:
+    """The last line that refuses a licence, unless one was granted after it."""
+    for line in reversed(lines):
+        if any(re.search(each, line) for each in (_LICENCE_REFUSALS, pattern) if each):
+            return line[:300]
+        if _LICENCE_GRANTED.search(line):
+            break
+    return None
 
 
 def log_lines(log: Path) -> list[str]:

@@ -110,6 +110,46 @@ def test_live_jobs_are_not_run_again_locally_nor_after_a_move(cluster, work):
     work.assert_each_finished_once()
 
 
+def start_queued(cluster, work):
+    """Two cases whose jobs wait in the queue, with no driver."""
+    work.campaign(budget=2, design={"size": 2})
+    work.site(slurm_extra="--hold")
+    driver = work.start(*SLURM)
+    wait_for(lambda: driver.printed().count("Submitted") == 2)
+    driver.kill()
+    work.site()
+    return sorted(cluster.jobs(work.identity(), "%j %i"))
+
+
+def test_a_mend_reaches_cases_that_have_not_begun_but_a_queued_job_keeps_its_shape(cluster, work):
+    cancelled, queued = (job.split()[1] for job in start_queued(cluster, work))
+    cluster.run("scancel", cancelled)
+    work.write("template/deck", "{{ tasks }}")
+    work.campaign(job={"tasks": 64})
+    driver = work.start(*SLURM)
+    wait_for(lambda: "Adopted" in driver.printed())
+    cluster.run("scontrol", "release", queued)
+    work.finish(driver)
+    work.assert_each_finished_once()
+    for case, tasks in ((1, "64"), (2, "128")):
+        assert (work.folder / f"cases/000{case}/deck").read_text() == tasks
+        assert f"SLURM_NTASKS={tasks}\n" in (work.control / f"{case}.env").read_text()
+
+
+def test_a_queued_job_keeps_out_of_a_new_campaign_in_its_old_place(cluster, work):
+    stale = [job.split()[1] for job in start_queued(cluster, work)]
+    old_identity = work.identity()
+    work.folder.rename(work.path / "old")
+    work.hold()
+    driver = work.start(*SLURM)
+    work.await_starts(2)
+    cluster.run("scontrol", "release", ",".join(stale))
+    wait_for(lambda: cluster.jobs(old_identity, "%T") == ["COMPLETED"] * 2)
+    work.release()
+    work.finish(driver)
+    work.assert_each_finished_once()
+
+
 def test_check_asks_slurm_and_submits_nothing(cluster, work):
     before = set(cluster.jobs())
     report = json.loads(work.edu("check", "config/config.yaml", "--json"))

@@ -57,7 +57,8 @@ def test_a_change_of_meaning_is_refused_until_accepted(work):
     manifest = (work.folder / "campaign.json").read_bytes()
     work.write("template/deck", "{{ z }}")
     work.campaign(budget=5, parameters={"z": {"low": 0, "high": 1}})
-    refusal = work.snakemake(status=2)
+    refusal = work.snakemake("--config", "objective={limits: {NOx: {max: 1}}}", status=2)
+    assert "no output NOx" in refusal
     assert "were x, y; are now x, y, z" in refusal
     assert "simulator.template" in refusal
     assert "--config accept_changes=true" in refusal
@@ -73,6 +74,17 @@ def test_stand_in_results_never_mix_with_a_real_solvers(work):
     work.snakemake("--config", "budget=1", "design={size: 1}")
     refusal = work.snakemake("--config", "simulator={command: converge super}", status=2)
     assert "would mix with real ones" in refusal
+
+
+def test_an_import_follows_the_file_and_takes_no_invented_numbers(work):
+    work.campaign(parameters={"x": {"unit": "mm"}})
+    work.write("runs.csv", "x,y,f,source\n0.5,0.5,1,analytic\n")
+    importing = ("import", "config/config.yaml", "runs.csv")
+    assert "must not mix" in work.edu(*importing, status=2)
+    work.write("runs.csv", "x,y,f\n0.5,0.5,1\n")
+    work.edu(*importing)
+    work.campaign(parameters={"x": {"unit": "m"}})
+    assert "was mm; is now m" in work.edu(*importing, status=2)
 
 
 def test_a_withdrawn_run_leaves_the_basket_and_can_run_again(work):

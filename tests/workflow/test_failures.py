@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -41,6 +42,35 @@ def test_attempts_that_make_progress_are_not_counted(work):
     work.assert_each_finished_once(starts={1: 4})
 
 
+def test_rewriting_a_checkpoint_and_crashing_does_not_go_on_for_ever(work):
+    work.campaign(simulator={"checkpoints": "*.rst"}, job={"max_interruptions": 5})
+    work.write("control/before", "[ $EDU_CASE = 2 ] && { touch a.rst; exit 1; }")
+    work.write("control/after", """echo '{"status": "ok"}' >result.json""")  # the solver's own
+    work.snakemake()
+    assert work.events("start") == {1: 1, 2: 5, 3: 1}
+    assert work.statuses() == ["ok", "failed", "ok"]
+    assert (work.folder / "cases/0001/result.solver.json").exists()
+
+
+def test_a_mend_takes_effect_while_another_case_still_runs(work):
+    work.campaign(job={"stop_after_failures": 2, "max_attempts": 1})
+    third = '[ $(grep -n "^start $EDU_CASE " "$control/ledger" | head -c 1) = 3 ]'
+    failing = 'until [ $(wc -l <"$control/ledger") = 3 ]; do sleep 0.1; done; exit 1'
+    work.write("control/before", f'[ "$MENDED" ] || {third} || {{ {failing}; }}')
+    work.hold()
+    driver = work.start("--cores", "2")
+    work.await_starts(2)
+    driver.kill()
+    assert "first 2 cases all failed" in work.snakemake("--cores", "3", status=2)
+    failed = list(work.events("start"))[:2]
+    work.campaign(simulator={"command": "MENDED=1 bash solver.sh"})
+    driver = work.start("--cores", "3")
+    work.await_starts(5)
+    work.release()
+    work.finish(driver)
+    work.assert_each_finished_once(starts=dict.fromkeys(failed, 2))
+
+
 @pytest.mark.parametrize("mend", ["template", "elsewhere"])
 def test_when_the_first_cases_all_fail_the_budget_is_not_spent(work, mend):
     work.campaign(budget=9, design={"size": 9}, job={"stop_after_failures": 3, "max_attempts": 1})
@@ -78,8 +108,7 @@ def test_quick_crashes_do_not_stop_a_campaign_whose_first_case_is_healthy(work):
 
 def test_a_finished_run_that_could_not_be_read_is_read_again_not_run_again(work):
     work.campaign(budget=1, design={"size": 1}, objective={"output": "g"})
-    work.write("control/after", """echo '{"f": 1, "g": null}' >outputs.json""")
-    assert "not a finite number" in work.snakemake(status=2)
+    assert "outputs.json has no 'g'" in work.snakemake(status=2)
     work.campaign(objective={"output": "f"})
     work.snakemake()
     work.assert_each_finished_once()
@@ -130,6 +159,8 @@ def test_cancel_ends_local_runs(work):
     work.hold()
     driver = work.start()
     work.await_starts(1)
+    shutil.copytree(work.folder, work.path / "copy")
+    assert "Jobs cancelled: 0" in work.edu("cancel", "copy")
     assert "Jobs cancelled: 1" in work.edu("cancel", work.folder)
     assert driver.wait(60) == 2
     work.release()

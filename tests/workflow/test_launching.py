@@ -74,7 +74,8 @@ def test_a_mistake_on_the_command_line_starts_nothing(work, arguments, message):
 
 
 def test_forgetting_the_profile_starts_no_ranks_on_a_login_node(work):
-    work.campaign(simulator={"command": "srun solver"}, job={"tasks": 4096})
+    work.campaign(simulator={"command": "./Allrun"})
+    work.write("template/Allrun", "mpirun -n $EDU_TASKS solver")
     work.wrap("sbatch", "exit 1")
     assert "Add --profile slurm" in work.snakemake(status=2)
 

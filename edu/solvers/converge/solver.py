@@ -12,7 +12,7 @@ from edu.solvers.base import Reading, Solver, Study, Verdict
 from edu.solvers.converge import burn, echo, preflight, restart, results
 from edu.solvers.converge.folder import end_time, pieces, reach, read_inputs, thermo_name
 from edu.solvers.converge.settings import ConvergeSettings
-from edu.solvers.shell import LICENCE_REFUSALS, log_lines, setup_script
+from edu.solvers.shell import licence_refusal, log_lines, setup_script
 from edu.solvers.template import Template
 
 _NORMAL_END = re.compile(r"(?i)\bnormal termination")
@@ -73,8 +73,8 @@ class ConvergeSolver(Solver):
         if rows and end is not None and rows.covers(end, rows_short=int(ended_by_itself)):
             return Verdict("finished")
 
-        if refusals := list(filter(re.compile(LICENCE_REFUSALS).search, lines)):
-            return Verdict("licence", refusals[-1][:300])
+        if refusal := licence_refusal(lines):
+            return Verdict("licence", refusal)
         where = f"at {rows.last:g}" if rows else "before it wrote a row of thermo.out"
         where += f", short of the end_time of {end:g}" if rows and end is not None else ""
         if ended_normally or (exit_code == 0 and rows):
