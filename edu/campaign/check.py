@@ -135,11 +135,28 @@ def check_slurm(campaign: Campaign, resources: Mapping[str, str], findings: Find
     is_unconfigured = re.search(r"configuration (file|source)|slurm\.conf", message)
     if not reply.returncode:
         findings.passed.append(f"SLURM accepts the job request. {message}")
+        if partition := re.search(r"in partition (\S+)", message):
+            _check_time_limit(campaign.config.job.time, partition[1], command, findings)
     elif slurm.is_passing(message) or is_unconfigured:
         findings.warnings.append(f"The job request could not be tried: {message.splitlines()[-1]}")
     else:
         findings.faults.append(
             f"SLURM refuses the job: {message}\nMend `job` in the campaign file, or the profile."
+        )
+
+
+def _check_time_limit(time: str, partition: str, sbatch: list[str], findings: Findings) -> None:
+    """By default SLURM accepts a job that is too long for its partition, and never starts it."""
+    try:
+        limit = slurm.answer(["sinfo", "--noheader", f"--partition={partition}", "--format=%l"])
+        is_too_long = seconds(time) > seconds(limit)
+    except (slurm.NoAnswerError, ValueError):  # also when the limit is "infinite"
+        return
+    if is_too_long:
+        may_be_lifted = any(word.startswith(("--qos", "--reservation")) for word in sbatch)
+        (findings.warnings if may_be_lifted else findings.faults).append(
+            f"job.time is {time}, and the time limit of partition {partition} is {limit.strip()}, "
+            "so jobs would never start. Lower it, or name a partition or QOS that allows it."
         )
 
 

@@ -253,7 +253,9 @@ def _params_of(campaign: Campaign, case: Case, notes: list[str]) -> Point:
     from edu.solvers.converge.template_inverse import recover_parameters
     from edu.solvers.template import Template
 
-    template = Template(campaign.template_copy or Path(config.simulator.template).expanduser())
+    copy = campaign.template_copy  # which a new campaign has yet to make
+    original = Path(config.simulator.template).expanduser()
+    template = Template(copy if copy and copy.exists() else original)
     point, differing = recover_parameters(
         template, config.simulator.constants, config.bounds, case.folder
     )

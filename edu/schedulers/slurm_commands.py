@@ -68,7 +68,7 @@ class Listed:
 
 def client_environment() -> dict[str, str]:
     """Ours, without what would filter a listing, or leak the driver's own job into a case's."""
-    dropped: tuple[str, ...] = ("SQUEUE_", "SCANCEL_", "SBATCH_WAIT", "SBATCH_ARRAY")
+    dropped: tuple[str, ...] = ("SQUEUE_", "SINFO_", "SCANCEL_", "SBATCH_WAIT", "SBATCH_ARRAY")
     if "SLURM_JOB_ID" in os.environ:
         dropped += ("SLURM_", "SLURMD_", "SRUN_", "PMI_", "PMIX_", "TMPDIR")
     return {
