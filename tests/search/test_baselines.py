@@ -95,7 +95,14 @@ def test_contour_samples_the_level_and_not_the_minimum():
     assert paraboloid(batch) == pytest.approx(level, abs=0.01)
 
 
-def test_random_is_uniform_whatever_the_data():
+def test_random_keeps_away_from_failures():
+    optimizer = Optimizer({"x": (0, 1)}, 0.1, method="random")
+    x = np.linspace(0, 1, 21)
+    optimizer.tell([{"x": value} for value in x], np.where(x > 0.5, np.nan, x))
+    assert max(point["x"] for point in optimizer.ask(30)) < 0.55
+
+
+def test_random_is_uniform_whatever_the_values():
     batch = ask(told("random"), 300)
     assert np.array_equal(batch, ask(told("random", paraboloid), 300))
     assert min(stats.kstest(column, "uniform").pvalue for column in batch.T) > 0.01

@@ -152,6 +152,21 @@ def test_every_method_keeps_out_of_crashes_beside_the_optimum(method):
     assert chance[0] > 0.9 > 0.3 > chance[1]
 
 
+def test_basket_asks_a_second_opinion_only_of_a_strong_warp():
+    def reasons(function, **settings):
+        optimizer, given = told(function(X), method="basket", **settings), []
+        for _ in range(5):
+            points = optimizer.ask(5)
+            optimizer.tell(points, function(optimizer.space.to_unit(points)))
+            given += optimizer.last_fit["reasons"]
+        return given
+
+    steep = get_problem("steep", 2)
+    assert "second opinion" in reasons(steep, epsilon=steep.epsilon)
+    for part in ("warping", "second_opinion"):
+        assert "second opinion" not in reasons(steep, epsilon=steep.epsilon, options={part: False})
+
+
 @pytest.mark.parametrize("method", ["edu", "basket"])
 def test_a_limit_on_another_output_is_avoided_and_judged(method):
     limits = {"other": (None, 100.0)}
