@@ -81,7 +81,7 @@ class Outlook:
         return Choice(_LOWER_LEVEL * chance * is_new(point, self.known)[0], point[0], "lower level")
 
     def refinement(self) -> Choice:
-        """The bottom of the region whose best run can be improved the most."""
+        """The bottom of the region whose best run is most worth improving."""
         search = self.search
 
         def depth(mean: np.ndarray, sd: np.ndarray) -> Scored:
@@ -97,8 +97,12 @@ class Outlook:
         records = self.heights[order][shared.argmax(axis=1)]
         gain = log_improvement(*self.gp.predict(bottoms), records)[0] + search.steering(bottoms)[0]
         gain = np.exp(gain) / self.epsilon * (search.allowed(bottoms) & is_new(bottoms, self.known))
-        worth = _REFINEMENT * gain.max() * (gain.max() > _LEAST_GAIN)
-        return Choice(worth, bottoms[gain.argmax()], "refinement")
+        worth = _REFINEMENT * gain * (gain > _LEAST_GAIN)
+        if search.goal.bound is None:
+            # A run on a region's rim stops being tolerable when a better run lowers the level.
+            room = np.maximum(self.threshold - records, 0) / self.epsilon
+            worth += _LOWER_LEVEL * np.exp(-room / _CLEAR_GAIN) * -np.expm1(-gain / _CLEAR_GAIN)
+        return Choice(worth.max(), bottoms[worth.argmax()], "refinement")
 
     def scouting(self, even: np.ndarray) -> Choice:
         """The run that tells the most about all the places where a new region may still lie.

@@ -30,16 +30,16 @@ class RegionSeeker:
             return None
         outlook.update(pending, self.pool)
         new = outlook.new_region()
-        best = max(new, outlook.lower_level(), key=lambda choice: choice.worth)
+        refinements = [outlook.refinement()] if options["refining"] and len(outlook.found) else []
+        best = max(new, outlook.lower_level(), *refinements, key=lambda choice: choice.worth)
         if best.worth >= _FAIR:
             return best
         if options["second_opinion"] and self._second:
             self._second.update(pending, self.pool)
             if (other := self._second.new_region()).worth > max(new.worth, _WORTH_A_TRY):
                 return other._replace(reason="second opinion")
-        refining = options["refining"] and len(outlook.found)
-        if refining and (refinement := outlook.refinement()).worth > new.worth:
-            return refinement
+        if refinements and refinements[0].worth > new.worth:
+            return refinements[0]
         if best.worth < _HOPELESS:
             return outlook.exploration()
         if options["scouting"] and (len(self.search.x) + len(pending)) % 5 in _SCOUTING_TURNS:
