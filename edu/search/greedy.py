@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from edu.search.maximize import Score, peaks
 from edu.search.space import is_new
@@ -23,5 +24,13 @@ def fill_greedily(search: Search, count: int, score_at: Callable[[float], Score]
         score = score_at(believed_best(search, batch))
         # Starts beside the best runs would spend the batch on polishing them.
         pool = peaks(search, search.model.believing(batch), score, local=False)
-        batch = np.vstack([batch, pool[is_new(pool, batch)][:1]])
+        pool = pool[is_new(pool, batch)]
+        shares_a_risk = _near_a_risk(search, pool, np.vstack([search.pending, batch]))
+        batch = np.vstack([batch, pool[np.argsort(shares_a_risk, kind="stable")][:1]])
     return batch
+
+
+def _near_a_risk(search: Search, points: np.ndarray, awaited: np.ndarray) -> np.ndarray:
+    """Runs that crowd the edge of a failing region would all fail together."""
+    risky = awaited[search.log_feasible(awaited) < np.log(0.95)]
+    return cdist(points, risky).min(axis=1, initial=np.inf) < 0.1

@@ -95,6 +95,17 @@ def test_contour_samples_the_level_and_not_the_minimum():
     assert paraboloid(batch) == pytest.approx(level, abs=0.01)
 
 
+@pytest.mark.parametrize("method", ["logei", "contour"])
+def test_a_greedy_batch_does_not_crowd_the_edge_of_failures(method):
+    optimizer = Optimizer({"x": (0, 1), "y": (0, 1)}, 0.05, method=method)
+    x = lhs(10, 2, seed=0)
+    optimizer.tell(
+        optimizer.space.from_unit(x), np.where(x[:, 0] > 0.75, np.nan, x[:, 1] ** 2 - x[:, 0])
+    )
+    batch = optimizer.space.to_unit(optimizer.ask(5))
+    assert np.linalg.norm(batch[1:] - batch[0], axis=1).min() >= 0.1
+
+
 def test_random_keeps_away_from_failures():
     optimizer = Optimizer({"x": (0, 1)}, 0.1, method="random")
     x = np.linspace(0, 1, 21)
