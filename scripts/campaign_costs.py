@@ -33,8 +33,8 @@ def whole_campaigns(work: Workdir) -> None:
         shutil.rmtree(work.path / "campaigns", ignore_errors=True)
         work.snakemake("--cores", "2", *arguments)
 
-    report("70-case dry run", lambda: run("--config", "dry_run=true"))
-    report("70-case stand-in campaign", run)
+    report("70-case dry run", lambda: run("--config", "dry_run=true"), repeats=1)
+    report("70-case stand-in campaign", run, repeats=1)
 
 
 def many_cases(work: Workdir) -> None:

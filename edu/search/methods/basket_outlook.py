@@ -101,7 +101,9 @@ class Outlook:
         if search.goal.bound is None:
             # A run on a region's rim stops being tolerable when a better run lowers the level.
             room = np.maximum(self.threshold - records, 0) / self.epsilon
-            worth += _LOWER_LEVEL * np.exp(-room / _CLEAR_GAIN) * -np.expm1(-gain / _CLEAR_GAIN)
+            secured = np.exp(-room / _CLEAR_GAIN) * -np.expm1(-gain / _CLEAR_GAIN)
+            # Securing it is not worth a crash, where the region is cut off by failures.
+            worth += _LOWER_LEVEL * secured * (search.log_feasible(bottoms) > np.log(0.95))
         return Choice(worth.max(), bottoms[worth.argmax()], "refinement")
 
     def scouting(self, even: np.ndarray) -> Choice:
