@@ -32,5 +32,5 @@ def fill_greedily(search: Search, count: int, score_at: Callable[[float], Score]
 
 def _near_a_risk(search: Search, points: np.ndarray, awaited: np.ndarray) -> np.ndarray:
     """Runs that crowd the edge of a failing region would all fail together."""
-    risky = awaited[search.log_feasible(awaited) < np.log(0.95)]
+    risky = awaited[search.risky(awaited)]
     return cdist(points, risky).min(axis=1, initial=np.inf) < 0.1

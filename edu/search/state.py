@@ -109,6 +109,10 @@ class Search:
             total += log_between(*gp.predict(points), low, high)[0]
         return total
 
+    def risky(self, points: np.ndarray) -> np.ndarray:
+        """Which points may well fail or break a limit, as on the edge of a failing region."""
+        return self.log_feasible(points) < np.log(0.95)
+
     def steering(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What to add to a log acquisition at points (n, d), and its gradient.
 

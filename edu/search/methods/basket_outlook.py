@@ -103,7 +103,7 @@ class Outlook:
             room = np.maximum(self.threshold - records, 0) / self.epsilon
             secured = np.exp(-room / _CLEAR_GAIN) * -np.expm1(-gain / _CLEAR_GAIN)
             # Securing it is not worth a crash, where the region is cut off by failures.
-            worth += _LOWER_LEVEL * secured * (search.log_feasible(bottoms) > np.log(0.95))
+            worth += _LOWER_LEVEL * secured * ~search.risky(bottoms)
         return Choice(worth.max(), bottoms[worth.argmax()], "refinement")
 
     def scouting(self, even: np.ndarray) -> Choice:
