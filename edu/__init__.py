@@ -3,7 +3,11 @@
 from importlib import import_module
 from typing import Any
 
+from edu import released
+
 __all__ = ["Optimizer", "__version__"]
+
+released.install()
 
 
 def __getattr__(name: str) -> Any:

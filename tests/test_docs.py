@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from edu.campaign.loading import merged, parse_yaml, validate
+from edu.campaign.config.loading import merged, parse_yaml, validate
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -9,8 +9,8 @@ import numpy as np
 from edu.resources import scaffold_root
 from edu.solvers.base import Study
 from edu.solvers.converge import ConvergeSolver
-from edu.solvers.template import Template, template_context
 from edu.standin.program import run
+from edu.templates.template import Template, template_context
 
 BOUNDS = {"SOI": (-25.0, 0.0), "GPP": (0.0, 70.0), "RPM": (1200.0, 2400.0), "CN": (25.0, 48.0)}
 GOAL = {"goal": "target", "target": 8.0, "epsilon": 0.9, "lower_bound": 0.0}

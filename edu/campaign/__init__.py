@@ -1,1 +1,1 @@
-"""A campaign: its configuration, its folder, and the steps that fill the folder."""
+"""A campaign: its configuration, and its folder."""

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from edu.campaign.external import ask
-from edu.campaign.run_tables import output_headings
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.errors import UserError
+from edu.exchange.external import ask
+from edu.exchange.run_tables import output_headings
 from edu.files import replace_file
 from edu.tables import csv_text
 

@@ -1,6 +1,6 @@
-from edu.campaign.folder import open_campaign
-from edu.campaign.manage import cancel
+from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import CampaignPath
+from edu.execution.manage import cancel
 
 
 def command(campaign: CampaignPath) -> None:

@@ -3,11 +3,11 @@ from pathlib import Path
 
 import typer
 
-from edu.campaign import check
-from edu.campaign.changes import as_named
+from edu.checks import campaign as check
 from edu.cli.arguments import AsJson, CampaignPath, ProfileName
 from edu.driver.profile import read_profiles
 from edu.files import to_json
+from edu.steps.configure import as_named
 
 
 def command(

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from edu.campaign.collect import collect, tables_are_current
-from edu.campaign.folder import open_campaign
-from edu.campaign.importing import import_runs
-from edu.campaign.run_tables import TableOptions
+from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.cli.table_options import DecimalMark, SheetName
+from edu.exchange.importing import import_runs
+from edu.exchange.run_tables import TableOptions
+from edu.steps.collect import collect, tables_are_current
 
 
 def command(

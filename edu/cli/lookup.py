@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edu.campaign.folder import open_campaign
+from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.errors import UserError
 from edu.files import to_json
@@ -106,7 +106,7 @@ def _steps(text: str, names: list[str]) -> dict[str, int]:
 
 
 def _files(directory: Path, out: Path | None) -> tuple[Path, Path]:
-    from edu.campaign.collect import TABLES
+    from edu.steps.collect import TABLES
 
     out = out or directory
     if out == directory or out.is_dir():

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from edu.campaign.folder import open_campaign
+from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.errors import UserError
 from edu.files import to_json
@@ -29,11 +29,11 @@ def command(
     if figures and figures.exists() and not figures.is_dir():
         raise UserError(f"--figures: {figures} is a file. Give a folder.")
 
-    from edu.campaign.collect import TABLES, collect
     from edu.report import REPORT
     from edu.report.figures import save_figures
     from edu.report.findings import Findings
     from edu.report.page import write_page
+    from edu.steps.collect import TABLES, collect
 
     collect(opened)
     findings = Findings(opened)

@@ -2,9 +2,9 @@ from typing import Annotated
 
 import typer
 
-from edu.campaign.folder import open_campaign
-from edu.campaign.manage import retry
+from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import CampaignPath
+from edu.execution.manage import retry
 
 
 def command(

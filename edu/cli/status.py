@@ -1,7 +1,7 @@
-from edu.campaign import summary
-from edu.campaign.folder import open_campaign
+from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.files import to_json
+from edu.status import summary
 
 
 def command(campaign: CampaignPath, as_json: AsJson = False) -> None:

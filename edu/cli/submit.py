@@ -3,16 +3,16 @@ from typing import Annotated
 
 import typer
 
-from edu.campaign.changes import as_configured, put_into_force
 from edu.campaign.config import seconds
-from edu.campaign.loading import load_config
-from edu.campaign.lock import DriverLock
-from edu.campaign.manage import driver_job_name, live_jobs
+from edu.campaign.config.loading import load_config
+from edu.campaign.store.lock import DriverLock
 from edu.cli.arguments import ProfileName
 from edu.driver.as_job import submit_driver
 from edu.driver.profile import read_profiles
 from edu.errors import UserError
+from edu.execution.manage import driver_job_name, live_jobs
 from edu.schedulers.slurm_commands import NoAnswerError
+from edu.steps.configure import as_configured, put_into_force
 
 
 def command(

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from edu.campaign.collect import collect
-from edu.campaign.external import tell
-from edu.campaign.folder import open_campaign
-from edu.campaign.run_tables import TableOptions
+from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.cli.table_options import DecimalMark, SheetName
+from edu.exchange.external import tell
+from edu.exchange.run_tables import TableOptions
+from edu.steps.collect import collect
 
 
 def command(

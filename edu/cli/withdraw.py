@@ -2,10 +2,10 @@ from typing import Annotated
 
 import typer
 
-from edu.campaign.folder import open_campaign
-from edu.campaign.manage import withdraw
+from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import CampaignPath
 from edu.driver.views import refresh_views
+from edu.execution.manage import withdraw
 
 
 def command(

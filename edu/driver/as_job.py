@@ -5,8 +5,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from edu.campaign.folder import Campaign
-from edu.campaign.manage import driver_job_name
+from edu.campaign.store.campaign import Campaign
+from edu.execution.manage import driver_job_name
 from edu.schedulers import Job
 from edu.schedulers import slurm_commands as slurm
 

@@ -10,14 +10,14 @@ from typing import Any
 
 from snakemake.cli import get_argument_parser
 
-from edu.campaign.changes import as_configured
 from edu.campaign.config import Config
-from edu.campaign.loading import load_config, merged, parse_yaml
+from edu.campaign.config.loading import load_config, merged, parse_yaml
 from edu.driver.profile import Profile, pairs, read_profiles
 from edu.driver.steps import Driver
 from edu.errors import UserError, suggestion
 from edu.schedulers import SCHEDULERS
 from edu.schedulers.slurm_commands import site_options
+from edu.steps.configure import as_configured
 
 FRAMES_PER_CASE = 30
 LOGIN_NODE_RANKS = 8

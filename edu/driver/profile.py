@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from edu.campaign.loading import parse_yaml
+from edu.campaign.config.loading import parse_yaml
 from edu.errors import UserError
 from edu.text import read_text
 

@@ -8,7 +8,7 @@ import shutil
 import uuid
 from pathlib import Path
 
-from edu.campaign.plan import Plan
+from edu.campaign.store.plan import Plan
 
 
 class Receipts:

@@ -13,23 +13,26 @@ from contextlib import suppress
 from functools import wraps
 from typing import Any, NoReturn
 
-from edu.campaign import changes, check, settle, summary
-from edu.campaign.collect import tables_are_current
-from edu.campaign.folder import Campaign
-from edu.campaign.lock import DriverLock
-from edu.campaign.manage import live_jobs
-from edu.campaign.plan import make_plan
-from edu.campaign.propose import propose
-from edu.campaign.render import render
-from edu.campaign.runs import caveat, read_runs
-from edu.campaign.simulate import Simulation, refuse_if_broken
+from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.lock import DriverLock
+from edu.campaign.store.plan import make_plan
+from edu.campaign.store.runs import caveat, read_runs
+from edu.checks import campaign as check
 from edu.driver.receipts import Receipts
 from edu.driver.views import refresh_views
 from edu.driver.worker import Worker
 from edu.errors import UserError
+from edu.execution import settle
+from edu.execution.manage import live_jobs
 from edu.files import has_room, is_disk_full
 from edu.schedulers import SCHEDULERS
 from edu.schedulers.base import Site
+from edu.status import summary
+from edu.steps import configure as changes
+from edu.steps.collect import tables_are_current
+from edu.steps.propose import propose
+from edu.steps.render import render
+from edu.steps.simulate import Simulation, refuse_if_broken
 
 
 def step(method: Callable[..., None]) -> Callable[..., None]:

@@ -1,8 +1,8 @@
 """The tables and the report together."""
 
-from edu.campaign.collect import collect
-from edu.campaign.folder import Campaign
-from edu.campaign.runs import Run
+from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.runs import Run
+from edu.steps.collect import collect
 
 
 def refresh_views(campaign: Campaign) -> tuple[list[Run], list[str]]:

@@ -65,7 +65,7 @@ def sides(path: np.ndarray) -> np.ndarray:
 
 @cache
 def best_of_each_route() -> np.ndarray:
-    """One point for each route that reaches the goal untouched, by scripts/rover_routes.py."""
+    """One point for each route that reaches the goal untouched, by benchmarks/rover_routes.py."""
     return np.array(json.loads(files(__package__).joinpath("rover_routes.json").read_text()))
 
 

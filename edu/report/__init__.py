@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from edu.campaign.folder import Campaign
+    from edu.campaign.store.campaign import Campaign
 
 __all__ = ["REPORT", "write_report"]
 

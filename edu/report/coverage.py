@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edu.campaign.runs import Run
+from edu.campaign.store.runs import Run
 from edu.report.findings import Findings, NothingToShowError
 from edu.report.quantities import share_of
 from edu.search.spread import space_filling

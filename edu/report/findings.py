@@ -4,12 +4,12 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from edu.campaign.case import Attempt
-from edu.campaign.folder import Campaign
-from edu.campaign.propose import in_space, informed_optimizer
-from edu.campaign.runs import Run, best_of, caveat, read_runs, value_of
-from edu.campaign.summary import objective_name
+from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.case import Attempt
+from edu.campaign.store.runs import Run, best_of, caveat, read_runs, value_of
 from edu.report.quantities import Quantity, parameter_quantity
+from edu.status.summary import objective_name
+from edu.steps.propose import in_space, informed_optimizer
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from edu.campaign.collect import Columns
-from edu.campaign.runs import Run
-from edu.campaign.summary import aligned
+from edu.campaign.store.runs import Run
 from edu.report.findings import Findings
 from edu.report.quantities import counted
 from edu.report.where import Condition
+from edu.status.summary import aligned
+from edu.steps.collect import Columns
 
 
 def parse_conditions(findings: Findings, texts: Sequence[str]) -> list[Condition]:

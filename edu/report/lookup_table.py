@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from edu.campaign.collect import netcdf_name
-from edu.campaign.summary import aligned
 from edu.files import replace_file
 from edu.report.feedforward import Grid
 from edu.report.findings import Findings
 from edu.report.quantities import counted
 from edu.report.trust import assess
+from edu.status.summary import aligned
+from edu.steps.collect import netcdf_name
 from edu.tables import write_csv
 
 # Each verdict, and the least chance of being tolerable that earns it.

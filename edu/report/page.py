@@ -8,7 +8,7 @@ from functools import partial
 import jinja2
 import numpy as np
 
-from edu.campaign.runs import Run
+from edu.campaign.store.runs import Run
 from edu.files import replace_file
 from edu.report import REPORT
 from edu.report.chart import Chart, Picture

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.lines import Line2D
 
-from edu.campaign.runs import Run
+from edu.campaign.store.runs import Run
 from edu.report.chart import BAD, DESIGNED, FAINT, GOOD, INK, WARNING, Chart, shortened, ticks
 from edu.report.findings import Findings, NothingToShowError
 from edu.report.quantities import share_of

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Patch
 
-from edu.campaign.case import Attempt
-from edu.campaign.runs import Run
+from edu.campaign.store.case import Attempt
+from edu.campaign.store.runs import Run
 from edu.errors import UserError
 from edu.report.chart import BAD, DESIGNED, FAINT, GOOD, INK, PREDICTED, WARNING, Chart
 from edu.report.findings import Findings, NothingToShowError

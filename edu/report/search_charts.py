@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from edu.campaign.runs import Run
+from edu.campaign.store.runs import Run
 from edu.report.chart import FAINT, GOOD, INK, PREDICTED, WARNING, WIDTH, Chart, shortened, ticks
 from edu.report.findings import Findings, NothingToShowError
 from edu.report.quantities import along

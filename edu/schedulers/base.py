@@ -22,6 +22,8 @@ class Job:
     cpus_per_task: int = 1
     seconds: int = 3600
     memory: str | None = None
+    exclude: Sequence[str] = ()
+    """Nodes to keep away from, where others can run the job."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,16 @@ class Scheduler(ABC):
     def own_id() -> str | None:
         """The id of the job that this process runs in, if the scheduler keeps one."""
         return None
+
+    @staticmethod
+    def own_nodes() -> list[str]:
+        """The nodes of the job that this process runs in, if the scheduler has several."""
+        return []
+
+    @staticmethod
+    def own_ending(since: float) -> Ending:
+        """Whether this process's job, or a step of it begun after `since`, was told to end."""
+        return Ending()
 
     @staticmethod
     def seconds_left(requested: int) -> float | None:

@@ -1,5 +1,6 @@
 """What a campaign needs from a solver."""
 
+import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,25 @@ class SolverSettings(Section):
     constants: dict[str, str] = Field(
         default_factory=dict, description="Fixed values that templates can use by name."
     )
+    verbatim: list[str] = Field(
+        default_factory=list, description="Globs of template files to copy, and never render."
+    )
+    before: list[str] = Field(
+        default_factory=list, description="Commands to run once for a case, before the solver."
+    )
+    after: list[str] = Field(
+        default_factory=list,
+        description="Commands to run once the solver has finished. One that fails is tried again "
+        "by itself, without the solver.",
+    )
+
+    LAUNCH_KEYS: ClassVar[frozenset[str]] = frozenset(
+        {"command", "setup", "template", "checkpoints", "licence_pattern", "finished_when"}
+        | {"before", "after"}
+    )
+    """The keys that say how a run is started or watched. They can change under way."""
+    READING_KEYS: ClassVar[frozenset[str]] = frozenset({"outputs"})
+    """The keys that only say how a finished run is read. A change reads the runs again."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +59,23 @@ class Verdict:
 
     state: Literal["finished", "stopped", "licence", "crashed"]
     reason: str = ""
+    is_proven: bool = False
+    """The solver's own files show that it finished, whatever became of its process."""
+
+
+@dataclass(frozen=True)
+class Position:
+    """How far a run has come, in the solver's own time."""
+
+    now: float
+    start: float
+    end: float
+    unit: str = ""
+
+    @property
+    def share(self) -> float:
+        span = self.end - self.start
+        return min(1.0, max(0.0, (self.now - self.start) / span)) if span else 1.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +87,8 @@ class Reading:
     units: dict[str, str] = field(default_factory=dict)
     reason: str = ""
     source: Literal["solver", "stand-in", "analytic"] = "solver"
+    origins: dict[str, str] = field(default_factory=dict, compare=False)
+    """For each output, the file and the column or line that it came from."""
 
 
 class Solver(ABC):
@@ -85,6 +124,22 @@ class Solver(ABC):
     def progress(self, folder: Path) -> float | None:
         """A number that rises with the work that a restart would keep; None if there is none."""
         return None
+
+    def position(self, folder: Path) -> Position | None:
+        """Where a run is, or was when it ended; None if that cannot be told. Must be quick."""
+        return None
+
+    def step_script(self, command: str) -> str:
+        """The bash text that runs one command of `before` or `after` in the case folder."""
+        return f"eval {shlex.quote(command)}\n"
+
+    def needed_files(self, folder: Path) -> list[Path] | None:
+        """The files that `read` and the report use, which `edu clean` keeps; None for all."""
+        return None
+
+    def is_light(self) -> bool:
+        """Whether a run takes one core for a moment, whatever `job` asks for."""
+        return False
 
     def request_stop(self, folder: Path) -> bool:
         """Ask the running solver to checkpoint and end. False if it has no such way."""

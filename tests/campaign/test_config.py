@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edu.campaign.config import seconds
-from edu.campaign.loading import load_config, validate
+from edu.campaign.config.loading import load_config, validate
 from edu.errors import UserError
 
 CLEAN = """\

@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 
 import pytest
 
-from edu.campaign import lock
-from edu.campaign.lock import DriverLock, current_driver
+from edu.campaign.store import lock
+from edu.campaign.store.lock import DriverLock, current_driver
 from edu.errors import UserError
 from edu.files import to_json, write_once
 from edu.processes import Process

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from typer.testing import CliRunner
 
-from edu.campaign.case import Result
+from edu.campaign.store.case import Result
 from edu.cli import build_app
 from edu.errors import UserError
 from edu.report.findings import Findings
@@ -232,7 +232,7 @@ def test_a_grid_needs_results(reported):
 
 def test_the_stand_in_bears_out_the_table_of_a_basket_campaign(tmp_path, monkeypatch, pytestconfig):
     monkeypatch.chdir(pytestconfig.rootpath)
-    script = runpy.run_path("scripts/lookup_check.py")
+    script = runpy.run_path("benchmarks/lookup_check.py")
     trials = script["check"](script["run_campaign"](tmp_path, seed=0), steps=5)
     good = trials[trials["p_tolerable"] >= 0.8]
     assert len(good) >= 13

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edu.campaign.case import Result
-from edu.campaign.render import context_for
+from edu.campaign.store.case import Result
 from edu.report import figures, write_report
-from edu.solvers.template import Template
 from edu.standin.program import run
+from edu.steps.render import context_for
+from edu.templates.template import Template
 from support.made_up import MARKUP, SITUATIONS, burn_angle, made_up, table
 
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.trim()))"

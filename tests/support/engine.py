@@ -8,7 +8,7 @@ import pytest
 
 from edu.solvers.base import Study
 from edu.solvers.converge import ConvergeSolver
-from edu.solvers.template import Template, template_context
+from edu.templates.template import Template, template_context
 
 TEMPLATE = Path(__file__).parents[2] / "templates" / "converge"
 BOUNDS = {"SOI": (-25, 0), "GPP": (0, 70), "RPM": (1200, 2400), "CN": (25, 48)}

@@ -7,11 +7,11 @@ from dataclasses import asdict
 
 import numpy as np
 
-from edu.campaign.case import End, Result, Start
-from edu.campaign.collect import collect
-from edu.campaign.folder import Batch, Campaign
-from edu.campaign.loading import validate
+from edu.campaign.config.loading import validate
+from edu.campaign.store.campaign import Batch, Campaign
+from edu.campaign.store.case import End, Result, Start
 from edu.files import replace_file, to_json
+from edu.steps.collect import collect
 
 DAY = 86400
 ENGINE = {

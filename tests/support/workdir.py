@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from collections import Counter
@@ -13,11 +14,17 @@ from pathlib import Path
 import psutil
 import yaml
 
-from edu.campaign.loading import merged
+from edu.campaign.config.loading import merged
 from edu.resources import SCAFFOLD, scaffold_root
 from support.waiting import wait_for
 
 SLURM = ("--profile", "slurm")
+
+
+def heed_signals():
+    """Under `nohup` or `&`, a child would inherit the ignoring of the signals that tests send."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)
 
 
 class Workdir:
@@ -108,6 +115,7 @@ class Workdir:
                 stdout=output,
                 stderr=output,
                 process_group=0,
+                preexec_fn=heed_signals,
             )
         driver.printed = log.read_text
         self.drivers.append(driver)

@@ -14,7 +14,7 @@ from edu.errors import UserError
 from edu.solvers.converge import folder
 from edu.solvers.converge.burn import CYCLE
 from edu.solvers.converge.deck import Deck, Setting
-from edu.solvers.template import Template, template_context
+from edu.templates.template import Template, template_context
 from edu.text import decode
 
 Controls = Mapping[str, set[str]]

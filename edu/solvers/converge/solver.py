@@ -13,7 +13,7 @@ from edu.solvers.converge import burn, echo, preflight, restart, results
 from edu.solvers.converge.folder import end_time, pieces, reach, read_inputs, thermo_name
 from edu.solvers.converge.settings import ConvergeSettings
 from edu.solvers.shell import licence_refusal, log_lines, setup_script
-from edu.solvers.template import Template
+from edu.templates.template import Template
 
 _NORMAL_END = re.compile(r"(?i)\bnormal termination")
 _ERROR = re.compile(r"(?i)error|fatal|edu-standin: (?!a 0-D)|edu: setup failed|not found")

@@ -8,7 +8,7 @@ from functools import cache
 
 from edu.errors import UserError, suggestion
 from edu.solvers.converge.deck import Deck, Setting
-from edu.solvers.placeholders import Placeholders, escape
+from edu.templates.placeholders import Placeholders, escape
 
 _ASSIGNMENT = re.compile(r"([^:]+):((?:\[[^\]]*\]|[^=\[])+)=(.+)", re.DOTALL)
 _SELECTOR = re.compile(r"\[(\w+)=([^\]]*)\]")

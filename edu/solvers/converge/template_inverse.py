@@ -8,7 +8,7 @@ import numpy as np
 
 from edu.errors import UserError
 from edu.solvers.converge.deck import Deck
-from edu.solvers.template import Template, template_context
+from edu.templates.template import Template, template_context
 from edu.text import decode, read_text
 
 # Echo files keep six digits.

@@ -12,8 +12,8 @@ from pathlib import Path
 from edu.errors import UserError
 from edu.solvers.converge.template_controls import add_controls
 from edu.solvers.converge.template_edits import Edits, spell
-from edu.solvers.placeholders import escape, has_placeholders
-from edu.solvers.template import (
+from edu.templates.placeholders import escape, has_placeholders
+from edu.templates.template import (
     CAMPAIGN_NAMES,
     DEFAULTS,
     MAX_FILES,

@@ -1,0 +1,133 @@
+"""From a campaign file, as people save and type it, to a checked configuration."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+from pydantic import ValidationError
+
+from edu.campaign.config.model import Config
+from edu.errors import UserError, suggestion
+from edu.problems import get_problem
+from edu.text import read_text
+
+MAX_FILE_BYTES = 1 << 20
+MAX_VALUES = 100_000
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves scalars as text: YAML 1.1 would read NO as false, and 36:00:00 as 129600."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                problem = f"'{key.value}' is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def parse_yaml(text: str, origin: object) -> Any:
+    try:
+        value = yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        mend = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Mend that line."
+        raise UserError(f"{origin}{line}: {error.problem}. {mend}") from None
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        raise UserError(f"{origin} is not YAML text ({error}). Give a campaign file.") from None
+    _refuse_if_huge(value, origin)
+    return value
+
+
+def _refuse_if_huge(value: Any, origin: object) -> None:
+    """Aliases can make a few lines stand for billions of values."""
+    stack = [value]
+    for _ in range(MAX_VALUES):
+        if not stack:
+            return
+        item = stack.pop()
+        if isinstance(item, dict | list):
+            stack.extend(item.values() if isinstance(item, dict) else item)
+    raise UserError(f"{origin} has more than {MAX_VALUES} values. Remove its nested aliases.")
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both_are_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_are_sections else value
+    return result
+
+
+def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
+    """The campaign in `files`, where later ones, and then `overrides`, change earlier ones."""
+    typed: dict[str, Any] = {}
+    for file in files:
+        content = parse_yaml(read_text(file, limit_bytes=MAX_FILE_BYTES), file)
+        if not isinstance(content, dict):
+            raise UserError(f"{file} holds no keys. Start from config/config.yaml.")
+        typed = merged(typed, content)
+    origin = " and ".join([*map(str, files), *(["--config"] if overrides else [])])
+    config = validate(merged(typed, overrides or {}), origin)
+    try:
+        config.space()
+        config.solver()
+    except UserError as error:
+        raise UserError(f"{origin}: {error}") from None
+    return _rehearsal_of(config) if config.dry_run else config
+
+
+def validate(typed: Mapping[str, Any], origin: object) -> Config:
+    try:
+        return Config.model_validate(typed)
+    except ValidationError as error:
+        faults = dict.fromkeys(_explain(fault) for fault in error.errors())
+        raise UserError("\n".join(f"{origin}: {fault}" for fault in faults)) from None
+
+
+def _explain(fault: Any) -> str:
+    # A union's members appear in the location as their types.
+    key = ".".join(str(part) for part in fault["loc"] if not re.match(r"float$|\w+\[", str(part)))
+    given = fault["input"]
+    match fault["type"]:
+        case "missing":
+            text = "is missing. Add it."
+        case "value_error":
+            text = str(fault["ctx"]["error"])
+        case "literal_error":
+            choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+            text = f"cannot be '{given}'. {suggestion(given, choices)}"
+        case "model_type" | "dict_type":
+            text = f"needs keys and values, as in {{key: value}}, not {given!r:.60}."
+        case "float_parsing" | "int_parsing":
+            number = "a number" if fault["type"] == "float_parsing" else "a whole number"
+            text = f"'{given}' is not {number}. Write it with no unit, comma or space."
+        case "too_long" | "too_short":
+            text = f"{fault['msg']}.".replace(" after validation", "")
+        case _:
+            text = f"{fault['msg'].removeprefix('Input ')}, not {given!r:.60}."
+    return f"{key}: {text}" if key else text
+
+
+def _rehearsal_of(config: Config) -> Config:
+    """The same campaign on an analytic function, with that function's goal and epsilon."""
+    function = getattr(config.simulator, "function", "bowls")
+    epsilon = get_problem(function, len(config.parameters)).epsilon
+    typed = config.to_dict()
+    typed["objective"] = {"output": config.objective.output, "epsilon": epsilon}
+    typed["simulator"] = {
+        "kind": "analytic",
+        "function": function,
+        "template": config.simulator.template,
+        "constants": config.simulator.constants,
+    }
+    return validate(typed, "the dry run")

@@ -1,0 +1,127 @@
+"""The keys of a campaign file."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
+
+from edu.campaign.config.job import JobNeeds
+from edu.campaign.config.objective import Objective
+from edu.campaign.config.parameters import Design, Parameter
+from edu.campaign.config.search import Search
+from edu.errors import suggestion
+from edu.schema import Section
+from edu.search import space
+from edu.solvers import SOLVERS, solver_class
+from edu.solvers.base import Solver, SolverSettings, Study
+
+MAX_BUDGET = 5000
+MAX_PARAMETERS = 50
+OWN_COLUMNS = ("case", "batch", "status", "objective", "tolerable", "source")
+
+
+class Config(Section):
+    name: str = Field(min_length=1, description="The campaign's name.")
+    directory: str | None = Field(None, description="Its folder; `campaigns/<name>` by default.")
+    seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same campaign.")
+    budget: int = Field(ge=1, le=MAX_BUDGET, description="Runs in all, with the initial design.")
+    parameters: dict[str, Parameter] = Field(
+        min_length=1, max_length=MAX_PARAMETERS, description="What is varied, by name."
+    )
+    constraints: list[str] = Field(
+        default_factory=list, description="Linear limits between parameters: `A + 2*B <= 10`."
+    )
+    objective: Objective = Field(description="What makes a run good.")
+    design: Design = Field(default_factory=Design, description="The initial design.")
+    search: Search = Field(default_factory=Search, description="How later runs are chosen.")
+    simulator: SerializeAsAny[SolverSettings] = Field(description="The solver.")
+    job: JobNeeds = Field(default_factory=JobNeeds, description="What one run needs.")
+    dry_run: bool = Field(
+        False, description="Rehearse with an analytic function, in `<directory>-dry-run`."
+    )
+
+    @field_validator("simulator", mode="before")
+    @classmethod
+    def _settings_of_its_kind(cls, section: Any) -> Any:
+        if not isinstance(section, dict):
+            return section
+        key = next((key for key in section if str(key).strip().lower() == "kind"), "kind")
+        kind = str(section.get(key) or "").strip().lower()
+        if kind not in SOLVERS:
+            problem = f"there is no kind '{kind}'" if kind else "the key 'kind' is missing"
+            raise ValueError(f"{problem}. {suggestion(kind, SOLVERS)}")
+        return solver_class(kind).Settings.model_validate({**section, key: kind})
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.directory is None and (re.search(r"[/\\\0]", self.name) or self.name in ".."):
+            raise ValueError("name: cannot be a folder's name. Change it, or set `directory`.")
+        for name in self.parameters:
+            if not name.strip() or name in OWN_COLUMNS:
+                raise ValueError(f"parameters: results.csv cannot have '{name}' as one. Rename it.")
+        for name in self.search.spread_over or ():
+            if name not in self.parameters:
+                hint = suggestion(name, self.parameters)
+                raise ValueError(f"search.spread_over: there is no parameter '{name}'. {hint}")
+        if self.design_size > self.budget:
+            raise ValueError(
+                f"design.size ({self.design_size}) is more than the budget ({self.budget}), "
+                "which includes it. Lower the one or raise the other."
+            )
+        return self
+
+    @property
+    def folder(self) -> Path:
+        path = Path(self.directory or f"campaigns/{self.name}").expanduser()
+        return Path(f"{path}-dry-run") if self.dry_run else path
+
+    @property
+    def design_size(self) -> int:
+        if self.design.size is not None:
+            return self.design.size
+        return min(10 * len(self.parameters), (self.budget + 1) // 2)
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {name: (p.low, p.high) for name, p in self.parameters.items()}
+
+    @property
+    def ranges(self) -> dict[str, space.Parameter]:
+        return {
+            name: space.Parameter(p.low, p.high, integer=p.integer, log=p.log)
+            for name, p in self.parameters.items()
+        }
+
+    @property
+    def solver_outputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([self.objective.output, *self.objective.limits]))
+
+    def space(self) -> space.Space:
+        return space.Space(self.ranges, self.constraints)
+
+    def solver(self) -> Solver:
+        study = Study(
+            bounds=self.bounds,
+            outputs=self.solver_outputs,
+            log_scaled=frozenset(name for name, p in self.parameters.items() if p.log),
+        )
+        return solver_class(self.simulator.kind)(self.simulator, study)
+
+    @property
+    def command(self) -> str:
+        return str(getattr(self.simulator, "command", ""))
+
+    def local_cores(self) -> int:
+        """What a run takes without a scheduler: `job.tasks` only counts if it starts ranks."""
+        texts = [self.command]
+        for word in self.command.split() if self.simulator.template else ():
+            with suppress(OSError, ValueError):  # most words name no script of the template's
+                script = Path(self.simulator.template or "", word.strip(";\"'"))
+                texts.append(script.read_text() if script.stat().st_size < 1 << 16 else "")
+        is_parallel = any(re.search(r"\b(mpirun|mpiexec|srun)\b", text) for text in texts)
+        return self.job.tasks * self.job.cpus_per_task if is_parallel else 1
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True)

@@ -1,0 +1,26 @@
+"""The `search` section."""
+
+from pydantic import Field, field_validator
+
+from edu.errors import suggestion
+from edu.schema import Section
+from edu.search.methods import METHODS
+
+
+class Search(Section):
+    method: str = Field("edu", description=f"One of {', '.join(f'`{m}`' for m in METHODS)}.")
+    batch_size: int = Field(5, ge=1, le=200, description="Runs proposed, and run, together.")
+    lam: float = Field(0.5, alias="lambda", gt=0, description="EDU's weight on diversity.")
+    spread_over: list[str] | None = Field(
+        None, description="The parameters that solutions should spread over; all by default."
+    )
+    asynchronous: bool = Field(
+        False, description="Keep `batch_size` runs in flight, proposing one whenever one ends."
+    )
+
+    @field_validator("method")
+    @classmethod
+    def _is_known(cls, method: str) -> str:
+        if method.strip().lower() not in METHODS:
+            raise ValueError(f"there is no method '{method}'. {suggestion(method, METHODS)}")
+        return method.strip().lower()

@@ -1,0 +1,86 @@
+"""Every run that a campaign knows of, judged by its objective."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from edu.campaign.store.campaign import Campaign, Point
+from edu.campaign.store.case import Result
+from edu.files import read_json
+
+IMPORTED_BATCH = -1
+
+
+@dataclass(frozen=True)
+class Run:
+    case: int
+    """From 1. Imported runs count down from -1."""
+    batch: int
+    params: Point
+    status: str = "pending"
+    """Or ok, misfire, failed, withdrawn."""
+    outputs: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    reason: str = ""
+    source: str = ""
+    log_tail: str = ""
+    objective: float | None = None
+    tolerable: bool = False
+
+
+def read_runs(campaign: Campaign) -> list[Run]:
+    """Imported runs first, then all proposed cases in order, finished or not."""
+    runs: list[Run] = []
+    for file in campaign.import_files():
+        for stored in read_json(file)["runs"]:
+            params = stored.pop("params")
+            runs.append(Run(-len(runs) - 1, IMPORTED_BATCH, params, **vars(Result(**stored))))
+    for batch in campaign.batches():
+        for number, point in zip(batch.cases, batch.points, strict=True):
+            result = campaign.case(number).result()
+            runs.append(Run(number, batch.number, point, **(vars(result) if result else {})))
+    withdrawn = campaign.withdrawals()
+    runs = [
+        replace(run, status="withdrawn", reason=withdrawn[run.case])
+        if run.case in withdrawn
+        else run
+        for run in runs
+    ]
+    return _judged(campaign, runs)
+
+
+def value_of(run: Run, output: str) -> float:
+    return run.outputs.get(output, math.nan) if run.status == "ok" else math.nan
+
+
+def _judged(campaign: Campaign, runs: list[Run]) -> list[Run]:
+    goal = campaign.config.objective.as_goal()
+    values = [value_of(run, campaign.config.objective.output) for run in runs]
+    if not runs:
+        return []
+    tolerable = goal.tolerable(values, [run.outputs for run in runs])
+    return [
+        replace(run, objective=None if math.isnan(value) else float(value), tolerable=bool(good))
+        for run, value, good in zip(runs, goal.objective(values), tolerable, strict=True)
+    ]
+
+
+def best_of(campaign: Campaign, runs: list[Run]) -> Run | None:
+    """The best run, among the tolerable ones if there are any."""
+    sign = -1 if campaign.config.objective.goal == "maximize" else 1
+    scored = [run for run in runs if run.objective is not None]
+    return min(
+        scored, key=lambda run: (not run.tolerable, sign * (run.objective or 0)), default=None
+    )
+
+
+def caveat(campaign: Campaign, runs: list[Run]) -> str:
+    """What a reader must be told before trusting the numbers; empty for a real solver's."""
+    if campaign.config.dry_run:
+        return "Dry run: these numbers come from an analytic function, not from the solver."
+    sources = {run.source for run in runs}
+    if "stand-in" in sources:
+        return (
+            "Stand-in results: a 0-D engine model made these numbers. They are not CFD, and "
+            "nothing here has been run against the real CONVERGE."
+        )
+    return "These numbers come from an analytic test function." if "analytic" in sources else ""

@@ -1,0 +1,1 @@
+"""Finding what would fail before any CPU hour is spent."""

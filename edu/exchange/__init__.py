@@ -1,0 +1,1 @@
+"""Tables in and out: import, ask and tell, lookup."""

@@ -1,0 +1,1 @@
+"""One case's life: its attempts, how they ended, what comes next, and the brakes."""

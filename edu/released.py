@@ -1,0 +1,48 @@
+"""Module names of earlier releases, forwarded to where their contents are now."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# For each former module, the present ones in which a name is looked for, in order.
+MOVED = {
+    "edu.campaign.case": ["edu.campaign.store.case"],
+    "edu.campaign.changes": ["edu.steps.configure"],
+    "edu.campaign.check": ["edu.checks.campaign"],
+    "edu.campaign.collect": ["edu.steps.collect"],
+    "edu.campaign.external": ["edu.exchange.external"],
+    "edu.campaign.folder": ["edu.campaign.store.campaign"],
+    "edu.campaign.importing": ["edu.exchange.importing"],
+    "edu.campaign.loading": ["edu.campaign.config.loading"],
+    "edu.campaign.lock": ["edu.campaign.store.lock"],
+    "edu.campaign.manage": ["edu.execution.manage"],
+    "edu.campaign.plan": ["edu.campaign.store.plan"],
+    "edu.campaign.propose": ["edu.steps.propose"],
+    "edu.campaign.render": ["edu.steps.render"],
+    "edu.campaign.run_tables": ["edu.exchange.run_tables"],
+    "edu.campaign.runs": ["edu.campaign.store.runs"],
+    "edu.campaign.summary": ["edu.status.summary"],
+    "edu.solvers.placeholders": ["edu.templates.placeholders"],
+    "edu.solvers.template": ["edu.templates.template"],
+}
+
+
+class Forwarder:
+    """An import hook, asked only for modules that no file provides."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        for present in reversed(MOVED[module.__name__]):
+            names = vars(import_module(present))
+            vars(module).update({k: v for k, v in names.items() if not k.startswith("__")})
+
+
+def install() -> None:
+    sys.meta_path.append(Forwarder())

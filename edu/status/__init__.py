@@ -1,0 +1,1 @@
+"""A campaign's state, for people and for programs."""

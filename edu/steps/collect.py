@@ -1,0 +1,100 @@
+"""The collect step: results.csv, results.nc and basket.csv, all views of the facts."""
+
+import hashlib
+from typing import Any
+
+from edu.campaign.config import OWN_COLUMNS
+from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.runs import Run, caveat, read_runs
+from edu.files import read_json, replace_file, to_json
+from edu.steps.propose import informed_optimizer
+
+TABLES = ("results.csv", "results.nc", "basket.csv")
+STAMP = ".tables.json"
+
+
+def finished_runs(campaign: Campaign) -> list[Run]:
+    return [run for run in read_runs(campaign) if run.status != "pending"]
+
+
+def _fingerprint(campaign: Campaign, runs: list[Run]) -> str:
+    return hashlib.sha256(repr((campaign.manifest()["configuration"], runs)).encode()).hexdigest()
+
+
+def tables_are_current(campaign: Campaign) -> bool:
+    exist = all((campaign.directory / name).exists() for name in TABLES)
+    stamp = read_json(campaign.directory / STAMP) if exist else None
+    return stamp == _fingerprint(campaign, finished_runs(campaign))
+
+
+class Columns:
+    """The columns of a table of runs."""
+
+    def __init__(self, campaign: Campaign, runs: list[Run]) -> None:
+        config = campaign.config
+        self.parameters = list(
+            dict.fromkeys([*config.parameters, *(name for run in runs for name in run.params)])
+        )
+        names = [config.objective.output, *(name for run in runs for name in run.outputs)]
+        taken = {*OWN_COLUMNS, *self.parameters}
+        self.outputs = {name: f"output_{name}" if name in taken else name for name in names}
+        self.names = [
+            "case", "batch", "status", *self.parameters, *self.outputs.values(),
+            "objective", "tolerable", "source",
+        ]  # fmt: skip
+        self.units = {name: parameter.unit for name, parameter in config.parameters.items()}
+        for run in runs:
+            self.units |= {self.outputs[n]: u for n, u in run.units.items() if n in self.outputs}
+        self.units["objective"] = self.units.get(self.outputs[config.objective.output], "")
+
+    def row(self, run: Run) -> dict[str, Any]:
+        cells = {name: getattr(run, name) for name in OWN_COLUMNS} | run.params
+        cells |= {self.outputs[name]: value for name, value in run.outputs.items()}
+        return {name: cells.get(name) for name in self.names}
+
+
+def basket_runs(campaign: Campaign, runs: list[Run]) -> list[Run]:
+    if not any(run.tolerable for run in runs):
+        return []
+    optimizer, told = informed_optimizer(campaign, runs)
+    return [told[position] for position in optimizer.basket().index]
+
+
+def collect(campaign: Campaign) -> list[Run]:
+    """Rebuild the tables, and return the basket."""
+    from edu.tables import write_csv
+
+    runs = finished_runs(campaign)
+    columns = Columns(campaign, runs)
+    rows = [columns.row(run) for run in runs]
+    write_csv(campaign.directory / "results.csv", columns.names, rows)
+    replace_file(campaign.directory / "results.nc", _netcdf(campaign, runs, columns, rows))
+    basket = basket_runs(campaign, runs)
+    write_csv(campaign.directory / "basket.csv", columns.names, [columns.row(r) for r in basket])
+    replace_file(campaign.directory / STAMP, to_json(_fingerprint(campaign, runs)))
+    return basket
+
+
+def netcdf_name(name: str) -> str:
+    """netCDF reads a slash as a group."""
+    return name.replace("/", "_")
+
+
+def _netcdf(
+    campaign: Campaign, runs: list[Run], columns: Columns, rows: list[dict[str, Any]]
+) -> bytes:
+    import numpy as np
+    import xarray as xr
+
+    types = {"case": int, "batch": int, "status": str, "source": str, "tolerable": bool}
+    variables: dict[str, Any] = {
+        netcdf_name(name): (
+            "case",
+            np.array([row[name] for row in rows], dtype=types.get(name, float)),
+            {"units": columns.units[name]} if columns.units.get(name) else {},
+        )
+        for name in columns.names
+    }
+    objective = campaign.config.objective.model_dump(exclude_none=True, exclude={"limits"})
+    attributes = {"title": campaign.config.name, "comment": caveat(campaign, runs), **objective}
+    return bytes(xr.Dataset(variables, attrs=attributes).to_netcdf(engine="h5netcdf"))

@@ -1,0 +1,74 @@
+"""The design and propose steps."""
+
+from typing import TYPE_CHECKING
+
+from edu.campaign.store.campaign import Batch, Campaign
+from edu.campaign.store.runs import Run, read_runs, value_of
+from edu.search.designs import initial_design
+
+if TYPE_CHECKING:
+    from edu.search.optimizer import Optimizer
+
+
+def in_space(campaign: Campaign, runs: list[Run]) -> list[Run]:
+    """Leaves out runs from before an accepted change of the parameters."""
+    names = campaign.config.parameters
+    return [run for run in runs if all(name in run.params for name in names)]
+
+
+def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer", list[Run]]:
+    """An Optimizer that knows the runs, and those that it was told, in the order of its index."""
+    from edu.search.optimizer import Optimizer
+
+    config = campaign.config
+    optimizer = Optimizer(
+        config.ranges,
+        **config.objective.goal_arguments(),
+        noise=config.objective.noise,
+        constraints=config.constraints,
+        method=config.search.method,
+        lam=config.search.lam,
+        spread_over=config.search.spread_over,
+        seed=config.seed,
+    )
+    runs = in_space(campaign, runs)
+    output = config.objective.output
+    told = [
+        run
+        for run in runs
+        if run.status in ("failed", "misfire") or (run.status == "ok" and output in run.outputs)
+    ]
+    told_cases = {run.case for run in told}
+    untold = [run for run in runs if run.case not in told_cases]
+
+    def points(runs: list[Run]) -> list[dict[str, float]]:
+        return [{name: run.params[name] for name in config.parameters} for run in runs]
+
+    optimizer.tell(
+        points(told), [value_of(run, output) for run in told], [run.outputs for run in told]
+    )
+    optimizer.add_pending(points([run for run in untold if run.status == "pending"]))
+    optimizer.exclude(points([run for run in untold if run.status != "pending"]))
+    return optimizer, told
+
+
+def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
+    """Choose and record the points of a batch, unless that is done. Batch 0 is the design."""
+    if recorded := campaign.batch(number):
+        return recorded
+    config, runs = campaign.config, read_runs(campaign)
+    if number == 0:
+        earlier = [
+            {name: run.params[name] for name in config.parameters}
+            for run in in_space(campaign, runs)
+            if run.status != "withdrawn"
+        ]
+        method = config.design.method
+        points = initial_design(config.space(), len(cases), method, config.seed, earlier or None)
+        batch = Batch(number, cases, points, method, config.seed)
+    else:
+        optimizer, _ = informed_optimizer(campaign, runs)
+        points = optimizer.ask(len(cases))
+        batch = Batch(number, cases, points, config.search.method, config.seed, optimizer.last_fit)
+    campaign.record(batch)
+    return campaign.batch(number) or batch

@@ -1,0 +1,1 @@
+"""A solver's input files with placeholders, rendered once for each case."""
