@@ -1,0 +1,228 @@
+"""One number computed from named values, for one run or for arrays of them."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import cached_property, reduce
+from numbers import Real
+from typing import Any
+
+import jinja2
+from jinja2 import nodes
+from jinja2.visitor import NodeTransformer
+
+from edu.errors import UserError, suggestion
+from edu.formulas.sandbox import FUNCTIONS, Sandbox
+
+MAX_CHARACTERS = 5000
+
+_SANDBOX = Sandbox()
+_CALLABLE = [name for name, function in FUNCTIONS.items() if callable(function)]
+# Jinja2 wants a digit on each side of a decimal point. Quoted words match first, and stay.
+_BARE_POINT = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])(?:\.\d+|\d+\.(?!\d))""")
+
+
+class NoValue(UserError):
+    """A formula cannot be computed from these values. The message says why."""
+
+
+class Formula:
+    """An expression as in a template's placeholder, without the braces.
+
+    >>> merit = Formula("100 / (soot**2 + max(NO - 7, 0))")
+    >>> merit.names, merit.value({"soot": 2, "NO": 8})
+    (('soot', 'NO'), 20.0)
+    """
+
+    def __init__(self, text: str) -> None:
+        self.text = text.strip()
+        tree = self._parse()
+        parts = [tree, *tree.find_all(nodes.Node)]
+        called = [part.node for part in parts if isinstance(part, nodes.Call)]
+        for function in called:
+            name = getattr(function, "name", getattr(function, "attr", "?"))
+            if not isinstance(function, nodes.Name) or name not in _CALLABLE:
+                raise self._refusal(f"there is no function '{name}'. {suggestion(name, _CALLABLE)}")
+        if any(isinstance(part, nodes.Getattr) for part in parts):
+            raise self._refusal("a name has only letters, digits and underscores, and no dot.")
+        used = [
+            part.name
+            for part in parts
+            if isinstance(part, nodes.Name) and not any(part is function for function in called)
+        ]
+        self.names = tuple(name for name in dict.fromkeys(used) if name != "pi")
+        try:
+            self._compute = _compile(tree)
+        except (jinja2.TemplateSyntaxError, SyntaxError, RecursionError) as error:
+            raise self._refusal(f"{str(error).rstrip('.')}.") from None
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r})"
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Formula, (self.text,)
+
+    def value(self, known: Mapping[str, Any]) -> float:
+        """A finite number, or else `NoValue`. None and NaN count as missing."""
+        given = {name: _plain(known.get(name)) for name in (*self.names, "pi")}
+        given = {name: value for name, value in given.items() if value is not None}
+        try:
+            result = self._compute(given)
+            if isinstance(result, jinja2.Undefined):
+                str(result)  # a missing name raises here
+                cause = "no branch applies"
+            elif isinstance(result, complex):
+                cause = "it takes a root of a negative number"
+            elif not isinstance(result, Real):
+                cause = f"it gives {result!r:.40}, not a number"
+            elif math.isfinite(result):
+                return float(result)
+            else:
+                cause = "it overflows"
+        except Exception as error:  # an expression can raise anything
+            if missing := re.fullmatch(r"'(\w+)' is undefined", str(error)):
+                raise NoValue(f"{self.text} needs {missing[1]}, which has no value") from None
+            cause = _cause(error)
+        shown = ", ".join(f"{name} = {_shown(value)}" for name, value in given.items())
+        raise NoValue(f"{self.text} has no value{f' at {shown}' if shown else ''}: {cause}")
+
+    def values(self, known: Mapping[str, Any]) -> Any:
+        """A float array of the shape that the used arrays broadcast to; NaN where there is none."""
+        import numpy as np
+
+        for name in self.names:
+            if name not in known:
+                raise NoValue(f"{self.text} needs {name}. {suggestion(name, known)}")
+        names = [name for name in (*self.names, "pi") if name in known]
+        arrays = [np.asarray(known[name]) for name in names]
+        arrays = [each.astype(float) if each.dtype.kind in "biuf" else each for each in arrays]
+        result = np.empty(np.broadcast_shapes(*(each.shape for each in arrays)))
+        try:
+            with np.errstate(all="ignore"):
+                given = _array_functions() | dict(zip(names, arrays, strict=True))
+                result[...] = np.asarray(self._compute_arrays(given)).astype(float, casting="safe")
+        except Exception:  # filters, lists and the like take one value at a time
+            rows = np.broadcast_arrays(result, *arrays)[1:]
+            for index in np.ndindex(result.shape):
+                try:
+                    row = {name: each[index] for name, each in zip(names, rows, strict=True)}
+                    result[index] = self.value(row)
+                except NoValue:
+                    result[index] = np.nan
+        return np.where(np.isfinite(result), result, np.nan)
+
+    @cached_property
+    def _compute_arrays(self) -> Callable[[Mapping[str, Any]], Any]:
+        return _compile(_Elementwise().visit(self._parse()))
+
+    def _parse(self) -> nodes.Expr:
+        if not 0 < len(self.text) <= MAX_CHARACTERS:
+            raise UserError(f"A formula must have 1 to {MAX_CHARACTERS} characters.")
+        source = _BARE_POINT.sub(lambda found: found[1] or repr(float(found[0])), self.text)
+        try:
+            return _SANDBOX.parse_expression(source)
+        except RecursionError:
+            raise self._refusal("its brackets nest too deeply. Split it in two.") from None
+        except jinja2.TemplateSyntaxError as error:
+            mend = "Write it as in 100 / (soot**2 + max(NO - 7, 0))."
+            if "^" in self.text:
+                mend = "Write a power as x**2."
+            elif "{{" in self.text:
+                mend = "Leave out the braces."
+            cause = str(error.message).replace("end of template", "end").rstrip(".")
+            raise self._refusal(f"{cause}. {mend}") from None
+
+    def _refusal(self, cause: str) -> UserError:
+        return UserError(f"The formula '{self.text:.200}' cannot be read: {cause}")
+
+
+def _compile(tree: nodes.Expr) -> Callable[[Mapping[str, Any]], Any]:
+    body = nodes.Template([nodes.Assign(nodes.Name("result", "store"), tree)])
+    template = _SANDBOX.from_string(body.set_lineno(1).set_environment(_SANDBOX))  # type: ignore[arg-type]
+    return jinja2.environment.TemplateExpression(template, undefined_to_none=False)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers would divide by zero without a word."""
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ZeroDivisionError):
+        return "it divides by zero"
+    if isinstance(error, OverflowError):
+        return "it overflows"
+    if isinstance(error, ValueError):
+        return "it takes a root or logarithm of a number that has none"
+    return str(error)
+
+
+class _Elementwise(NodeTransformer):
+    """Choices and comparisons, which Python makes for a whole array, become calls."""
+
+    def visit_CondExpr(self, node: nodes.CondExpr) -> nodes.Node:
+        return self._call("?", node.test, node.expr1, node.expr2 or nodes.Const(None))
+
+    def visit_And(self, node: nodes.And) -> nodes.Node:
+        return self._call("&", node.left, node.right)
+
+    def visit_Or(self, node: nodes.Or) -> nodes.Node:
+        return self._call("|", node.left, node.right)
+
+    def visit_Not(self, node: nodes.Not) -> nodes.Node:
+        return self._call("?", node.node, nodes.Const(0.0), nodes.Const(1.0))
+
+    def visit_Compare(self, node: nodes.Compare) -> nodes.Node:
+        sides = [node.expr, *(operand.expr for operand in node.ops)]
+        return self._call("<", nodes.Const(tuple(operand.op for operand in node.ops)), *sides)
+
+    def visit_Filter(self, node: nodes.Filter) -> nodes.Node:
+        raise TypeError("a filter such as `max` or `sum` would run along the array")
+
+    visit_Test = visit_Getitem = visit_Concat = visit_Filter  # type: ignore[assignment]
+
+    def _call(self, sign: str, *arguments: nodes.Expr) -> nodes.Node:
+        # No user's name can be a sign.
+        function = nodes.Getitem(nodes.ContextReference(), nodes.Const(sign), "load")
+        return nodes.Call(function, [self.visit(each) for each in arguments], [], None, None)
+
+
+def _array_functions() -> dict[str, Any]:
+    import numpy as np
+
+    comparisons = {"eq": np.equal, "ne": np.not_equal, "lt": np.less, "lteq": np.less_equal}
+    comparisons |= {"gt": np.greater, "gteq": np.greater_equal}
+
+    def choose(test: Any, yes: Any, no: Any) -> Any:
+        return np.where(np.isnan(test), np.nan, np.where(test, yes, no))
+
+    def compare(operators: tuple[str, ...], *sides: Any) -> Any:
+        holds: Any = 1.0
+        for operator, left, right in zip(operators, sides, sides[1:], strict=False):
+            missing = (left != left) | (right != right)
+            pair = np.where(missing, np.nan, comparisons[operator](left, right))
+            holds = choose(holds, pair, 0.0)
+        return holds
+
+    def extreme(pick: Any) -> Any:
+        return lambda first, second, *others: reduce(pick, others, pick(first, second))
+
+    def unary(function: Any) -> Any:  # a second argument would be written to
+        return lambda x: function(x)
+
+    same = ["sqrt", "exp", "log10", "sin", "cos", "tan", "radians", "degrees", "abs"]
+    return {name: unary(getattr(np, name)) for name in same} | {
+        "log": lambda x, base=math.e: np.log(x) / np.log(base),
+        "atan2": lambda y, x: np.arctan2(y, x),
+        "min": extreme(np.minimum),
+        "max": extreme(np.maximum),
+        "?": choose,
+        "&": lambda left, right: choose(left, right, left),
+        "|": lambda left, right: choose(left, left, right),
+        "<": compare,
+    }
