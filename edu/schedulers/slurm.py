@@ -6,36 +6,14 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from edu.errors import UserError
 from edu.schedulers import slurm_commands as slurm
+from edu.schedulers import slurm_endings as endings
 from edu.schedulers.base import Ending, Job, Scheduler, Site
 from edu.schedulers.slurm_commands import Listed, NoAnswerError
 
-TIMEOUT = Ending("timeout", "the job reached its time limit; raise job.time")
-OUT_OF_MEMORY = Ending("out-of-memory", "the job ran out of memory; raise job.memory or job.nodes")
-NODE_FAIL = Ending("interrupted", "a node failed")
-PREEMPTED = Ending("interrupted", "the job was pre-empted")
-CANCELLED = Ending("interrupted", "the job was cancelled")
-
-BY_STATE = {
-    "TIMEOUT": TIMEOUT,
-    "OUT_OF_MEMORY": OUT_OF_MEMORY,
-    "NODE_FAIL": NODE_FAIL,
-    "BOOT_FAIL": NODE_FAIL,
-    "PREEMPTED": PREEMPTED,
-    "CANCELLED": CANCELLED,
-    "DEADLINE": Ending("crashed", "the job could not start before its deadline"),
-    "FAILED": Ending("crashed", "the job died"),
-}
-# slurmstepd's last words in the job's log, which outlast squeue's memory.
-BY_LOG = {
-    r"memory limit|oom[-_]kill": OUT_OF_MEMORY,
-    r"DUE TO TIME LIMIT": TIMEOUT,
-    r"DUE TO NODE FAILURE": NODE_FAIL,
-    r"DUE TO PREEMPTION": PREEMPTED,
-    r"CANCELLED AT": CANCELLED,
-}
 NEEDS_A_PERSON = re.compile(r"Partition(Config|\w+Limit)|PerJobLimit|Invalid|BadConstr|JobHeld")
 
 
@@ -59,6 +37,11 @@ class Slurm(Scheduler):
         return own if own and not self._is_listed(own) else self._live_id(job)
 
     def submit(self, job: Job) -> str:
+        if job.exclude and not slurm.could_run(job, self.site.resources):
+            self._say_once(
+                f"No other node can run a case, so {','.join(job.exclude)} stays in use."
+            )
+            job = replace(job, exclude=())
         command = slurm.sbatch_command(job, self.site.resources)
         with self._submitting:  # one caller meets a submit limit, not forty
             while True:
@@ -82,7 +65,7 @@ class Slurm(Scheduler):
             if self._is_listed(job_id):
                 listed = self._listing.get(job_id)
                 if listed is None or not listed.is_live:
-                    return BY_STATE.get(listed.state if listed else "", Ending())
+                    return endings.BY_STATE.get(listed.state if listed else "", Ending())
             # Quick for short jobs, and easy on the file system for long ones.
             time.sleep(min(self.site.poll_seconds / 2, 0.2 + (time.monotonic() - began) / 50))
         return Ending()
@@ -142,6 +125,20 @@ class Slurm(Scheduler):
         return os.environ.get("SLURM_JOB_ID")
 
     @staticmethod
+    def own_nodes() -> list[str]:
+        return slurm.node_names(os.environ.get("SLURM_JOB_NODELIST", ""))
+
+    @staticmethod
+    def own_ending(since: float) -> Ending:
+        if not (job_id := Slurm.own_id()):
+            return Ending()
+        ending = endings.ending_of_job(slurm.glance(["scontrol", "show", "job", job_id]))
+        if ending.cause:
+            return ending
+        steps = slurm.glance(["sacct", "-nP", f"--jobs={job_id}", "--format=start,state"])
+        return endings.ending_of_steps(steps, since, os.getuid())
+
+    @staticmethod
     def seconds_left(requested: int) -> float | None:
         # The site may have granted less than was asked for.
         if end := os.environ.get("SLURM_JOB_END_TIME"):  # from SLURM 23.02
@@ -159,4 +156,4 @@ class Slurm(Scheduler):
 
     @staticmethod
     def ending_in(log: str) -> Ending:
-        return next((ending for text, ending in BY_LOG.items() if re.search(text, log)), Ending())
+        return endings.ending_in(log)

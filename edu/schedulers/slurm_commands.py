@@ -78,7 +78,9 @@ def client_environment() -> dict[str, str]:
     }
 
 
-def call(command: Sequence[str], script: str = "") -> subprocess.CompletedProcess[str]:
+def call(
+    command: Sequence[str], script: str = "", seconds: float = 300
+) -> subprocess.CompletedProcess[str]:
     try:
         return subprocess.run(
             command,
@@ -86,8 +88,8 @@ def call(command: Sequence[str], script: str = "") -> subprocess.CompletedProces
             capture_output=True,
             encoding="utf-8",
             errors="surrogateescape",
-            env=client_environment(),
-            timeout=300,
+            env=client_environment() | ({} if script else {"SLURM_TIME_FORMAT": "%s"}),
+            timeout=seconds,
         )
     except FileNotFoundError:
         raise UserError(
@@ -103,6 +105,28 @@ def answer(command: Sequence[str]) -> str:
     if reply.returncode:
         raise NoAnswerError(reply.stderr.strip() or f"{command[0]} failed")
     return reply.stdout
+
+
+def glance(command: Sequence[str]) -> str:
+    """The answer, or nothing if it does not come soon."""
+    try:
+        return call(command, seconds=10).stdout
+    except (NoAnswerError, UserError, OSError):
+        return ""
+
+
+def node_names(nodes: str) -> list[str]:
+    """A list in SLURM's short form, such as n[08-10,12],gpu1, written out."""
+    names = []
+    for entry in re.findall(r"(?:[^,\[]|\[[^]]*\])+", nodes):
+        if not (group := re.search(r"\[([^]]*)\]", entry)):
+            names.append(entry)
+            continue
+        for part in group[1].split(","):
+            low, _, high = part.partition("-")
+            for number in range(int(low), int(high or low) + 1):
+                names += node_names(entry.replace(group[0], str(number).zfill(len(low)), 1))
+    return names
 
 
 def squeue(users: Sequence[str]) -> list[Listed]:
@@ -136,6 +160,9 @@ def site_options(resources: Mapping[str, str]) -> list[str]:
 def sbatch_command(job: Job, resources: Mapping[str, str]) -> list[str]:
     if job.memory:
         resources = {name: value for name, value in resources.items() if "mem_mb" not in name}
+    options = site_options(resources)
+    if job.exclude:  # a later --exclude replaces an earlier one
+        options.append(f"--exclude={','.join([*_excluded_by(options), *job.exclude])}")
     return [
         "sbatch",
         "--requeue",
@@ -144,7 +171,7 @@ def sbatch_command(job: Job, resources: Mapping[str, str]) -> list[str]:
         f"--cpus-per-task={job.cpus_per_task}",
         f"--time={math.ceil(job.seconds / 60)}",
         *([f"--mem={job.memory}"] if job.memory else []),
-        *site_options(resources),
+        *options,
         # Last, so that nothing overrides them.
         "--parsable",
         f"--job-name={job.name}",
@@ -153,6 +180,23 @@ def sbatch_command(job: Job, resources: Mapping[str, str]) -> list[str]:
         output_option(job.folder / job.log_folder, "slurm-%j.log"),
         "--open-mode=append",
     ]
+
+
+def _excluded_by(options: Sequence[str]) -> list[str]:
+    given = re.findall(r"(?:^| )(?:-x ?|--exclude[= ])(\S+)", " ".join(options))
+    nodes = given[-1] if given else os.environ.get("SBATCH_EXCLUDE", "")
+    if "/" in nodes:  # a file of names
+        return Path(nodes).read_text().replace(",", " ").split()
+    return [nodes] if nodes else []
+
+
+def could_run(job: Job, resources: Mapping[str, str]) -> bool:
+    """sbatch accepts a job that excludes every fit node, and leaves it pending for ever."""
+    try:
+        reply = call([*sbatch_command(job, resources), "--test-only"], batch_script(job))
+    except NoAnswerError:
+        return True
+    return not re.search(r"node configuration|node name|nodes requested", reply.stderr, re.I)
 
 
 def output_option(folder: Path, pattern: str) -> str:
