@@ -5,18 +5,30 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from edu.errors import UserError
 from edu.schema import Section
+from edu.solvers.signs import Signs
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from edu.engine.choice import CycleChoice
+    from edu.engine.cylinder import Cylinder
+    from edu.templates.template import Template
+
+Source = Literal["solver", "stand-in", "analytic"]
 
 
 class SolverSettings(Section):
     """The `simulator` section. Each solver adds its own keys in a subclass."""
 
     kind: str = Field(
-        description="`converge`, `command`, `analytic`, or `external` for ask and tell."
+        description="`converge`, `openfoam`, `command`, `analytic`, `external` for ask and tell, "
+        "or a solver that another package adds."
     )
     template: str | None = Field(None, description="Folder that is rendered into each case.")
     constants: dict[str, str] = Field(
@@ -36,7 +48,7 @@ class SolverSettings(Section):
 
     LAUNCH_KEYS: ClassVar[frozenset[str]] = frozenset(
         {"command", "setup", "template", "checkpoints", "licence_pattern", "finished_when"}
-        | {"before", "after"}
+        | {"before", "after", "harmless_pattern"}
     )
     """The keys that say how a run is started or watched. They can change under way."""
     READING_KEYS: ClassVar[frozenset[str]] = frozenset({"outputs"})
@@ -51,6 +63,13 @@ class Study:
     outputs: tuple[str, ...]
     """The outputs that every run must give, the objective's first."""
     log_scaled: frozenset[str] = frozenset()
+    choices: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)
+    """The values of each parameter that lists them, or its one value if it is fixed. They hide
+    any `bounds` of that name."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.bounds, *self.choices]))
 
 
 @dataclass(frozen=True)
@@ -86,7 +105,7 @@ class Reading:
     outputs: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     reason: str = ""
-    source: Literal["solver", "stand-in", "analytic"] = "solver"
+    source: Source = "solver"
     origins: dict[str, str] = field(default_factory=dict, compare=False)
     """For each output, the file and the column or line that it came from."""
 
@@ -101,6 +120,10 @@ class Solver(ABC):
     Settings: ClassVar[type[SolverSettings]]
     STALL_SECONDS: ClassVar[float | None] = None
     """A silence that no healthy run has; None if runs may be silent throughout."""
+    SIGNS: ClassVar[Signs] = Signs()
+    """This program's fatal and licence messages. `kind: command` looks for every solver's."""
+    READS_PARAMS: ClassVar[bool] = True
+    """False if parameters can reach the program through the template alone."""
 
     @abstractmethod
     def __init__(self, settings: SolverSettings, study: Study) -> None:
@@ -148,3 +171,30 @@ class Solver(ABC):
     def check(self, folder: Path) -> list[str]:
         """Faults in a freshly rendered case that would waste a run."""
         return []
+
+    def advice(self) -> list[str]:
+        """Warnings for `edu check` about settings that are allowed, but risky."""
+        return []
+
+    def source(self) -> Source | None:
+        """What makes the numbers, so that invented ones never mix with real; None if unknown."""
+        return "solver"
+
+    def parameters_of(self, folder: Path, template: "Template") -> tuple[dict[str, Any], list[str]]:
+        """The parameters of a case without `params.json`, and where else it differs."""
+        raise UserError(f"{folder} has no params.json. Write one: names to values.")
+
+    def has_traces(self) -> bool:
+        """Whether the cases are engines, for which the report draws `traces`."""
+        return False
+
+    def traces(self, folder: Path) -> "dict[str, np.ndarray]":
+        """As `Cylinder.traces` gives them. UserError if they cannot be read."""
+        raise UserError("This solver gives no cylinder traces.")
+
+    @classmethod
+    def read_cylinder(
+        cls, path: Path, choice: "CycleChoice", region: str | None = None
+    ) -> "Cylinder | None":
+        """The chosen cycle of a run, for `edu ca50`; None if `path` is not this program's."""
+        return None

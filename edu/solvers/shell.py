@@ -1,17 +1,22 @@
-"""The bash text of an attempt, and what its log says when it fails."""
+"""What the solvers share that are started by a shell command."""
 
 import re
 import shlex
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 from pathlib import Path
 
-from edu.text import read_tail
+from pydantic import Field, field_validator
 
-# Every ordinary banner holds the word "license", so only refusals are matched.
-_LICENCE_REFUSALS = r"Unable to obtain \d+ .*licen[sc]e|License error code -\d+|All licenses in use"
+from edu.errors import UserError
+from edu.solvers import solver_classes
+from edu.solvers.base import Solver, SolverSettings, Study
+from edu.solvers.declared import check_pattern
+from edu.solvers.logs import Logs, attempt_lines, log_lines, mark_logs
+from edu.solvers.signs import ANY_PROGRAM, Signs
 
-_LICENCE_GRANTED = re.compile(r"(?i)successfully checked out|licen[sc]e.*\bgranted")
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+__all__ = ["ShellSettings", "ShellSolver", "licence_refusal", "log_lines", "setup_script"]
 
 # `module` is a shell function, which only a login shell is sure to have.
 _FIND_MODULE = """\
@@ -38,16 +43,76 @@ def setup_script(setup: str | Sequence[str] | None) -> str:
     return "\n".join([_FIND_MODULE, _STOP_AT_FAILURE, *steps, "trap - ERR", ""])
 
 
+class ShellSettings(SolverSettings):
+    command: str = Field(min_length=1, description="Run by bash in the case folder.")
+    setup: str | list[str] = Field(
+        default_factory=list,
+        description="Shell lines to run first, such as `module load`. One that fails ends the "
+        "attempt.",
+    )
+    licence_pattern: str | None = Field(
+        default=None,
+        description="Regular expression for the solver's message that it got no licence.",
+    )
+    harmless_pattern: str | None = Field(
+        default=None,
+        description="Regular expression for lines of a log that look fatal and are not, or for "
+        "the name of a log to pass over.",
+    )
+
+    @field_validator("licence_pattern", "harmless_pattern")
+    @classmethod
+    def _compiles(cls, pattern: str | None) -> str | None:
+        if pattern is not None:
+            check_pattern(pattern)
+        return pattern
+
+
+class ShellSolver(Solver):
+    """Runs `setup`, then `command`. A subclass that overrides `prepare` calls this one last."""
+
+    def __init__(self, settings: ShellSettings, study: Study) -> None:
+        for name in re.findall(r"\{\{\s*(\w+)", settings.command):
+            if name in study.names or name in settings.constants:
+                raise UserError(
+                    f"simulator.command: '{name}' is not filled in here. Put the placeholder in "
+                    "a script in the template, or read params.json."
+                )
+        self._shell = settings
+
+    def script(self) -> str:
+        return self.step_script(self._shell.command)
+
+    def step_script(self, command: str) -> str:
+        return setup_script(self._shell.setup) + super().step_script(command)
+
+    def prepare(self, folder: Path) -> None:
+        mark_logs(folder)
+
+    def logs(self, folder: Path, log: Path) -> Logs:
+        """What this attempt wrote to any log, but for what the user calls harmless."""
+        logs = attempt_lines(folder, log)
+        if not self._shell.harmless_pattern:
+            return logs
+        is_harmless = re.compile(self._shell.harmless_pattern).search
+        return {
+            path: [line for line in lines if not is_harmless(line)]
+            for path, lines in logs.items()
+            if path == log or not is_harmless(path.name)
+        }
+
+    def signs(self) -> Signs:
+        """This solver's, any program's, and the user's."""
+        users = self._shell.licence_pattern
+        return self.SIGNS | ANY_PROGRAM | Signs(licence=(users,) if users else ())
+
+
+def every_solvers_signs() -> Signs:
+    return reduce(or_, (solver.SIGNS for solver in solver_classes()), ANY_PROGRAM)
+
+
 def licence_refusal(lines: Sequence[str], pattern: str | None = None) -> str | None:
-    """The last line that refuses a licence, unless one was granted after it."""
-    for line in reversed(lines):
-        if any(re.search(each, line) for each in (_LICENCE_REFUSALS, pattern) if each):
-            return line[:300]
-        if _LICENCE_GRANTED.search(line):
-            break
-    return None
-
-
-def log_lines(log: Path) -> list[str]:
-    """The last lines of a log that are not blank, without colour codes."""
-    return [line.strip() for line in _COLOUR.sub("", read_tail(log)).split("\n") if line.strip()]
+    """The last of these lines that refuses any solver's licence, unless one was granted after."""
+    signs = every_solvers_signs() | Signs(licence=(pattern,) if pattern else ())
+    refusal = signs.licence_refusal({Path(): lines})
+    return refusal.text[:300] if refusal else None

@@ -1,0 +1,1 @@
+"""What an engine cycle gave, from arrays: the same numbers whichever solver made them."""

@@ -1,0 +1,46 @@
+"""The outputs of an engine run, with their units."""
+
+from edu.engine.cycles import TURN, Window
+
+BURN_ANGLES = {"CA10": 0.1, "CA50": 0.5, "CA90": 0.9}
+BURN_UNITS = dict.fromkeys(BURN_ANGLES, "CAD") | {
+    "heat_release": "J",
+    "peak_pressure": "MPa",
+    "peak_pressure_rise_rate": "MPa/CAD",
+}
+"""What every cycle that fires gives."""
+
+PARTS = ("partial", "closed", "gross", "net")
+WORK_UNITS = {"work": "J", "IMEP": "MPa", "ISFC": "g/kWh"}
+UNITS = {
+    **BURN_UNITS,
+    "ignition_delay": "CAD",
+    "burn_duration": "CAD",
+    **{f"{name}_{part}": unit for part in PARTS for name, unit in WORK_UNITS.items()},
+}
+
+# Rows may begin or end this far inside a stroke. The piston all but rests there.
+_SLACK = 1.0
+
+
+def parts_covered(first: float, last: float, tdc: float) -> dict[str, Window]:
+    """The parts of the cycle whose work the rows from `first` to `last` give.
+
+    net: all four strokes. gross: compression and expansion. closed: less than those, but at
+    least a quarter turn to either side of TDC, as from one valve's closing to the other's
+    opening. partial: less still.
+    """
+
+    def reaches(degrees: float) -> bool:
+        return first <= tdc - degrees + _SLACK and tdc + degrees - _SLACK <= last
+
+    strokes = (max(first, tdc - TURN / 2), min(last, tdc + TURN / 2))
+    if not first < tdc < last:
+        return {}
+    if not reaches(TURN / 2):
+        return {"closed" if reaches(TURN / 4) else "partial": strokes}
+    if last - first < 2 * TURN - _SLACK:
+        return {"gross": strokes}
+    # A window wider than a cycle is cut to the one around this TDC.
+    start = min(max(first, tdc - TURN), max(first, last - 2 * TURN))
+    return {"gross": strokes, "net": (start, min(last, start + 2 * TURN))}

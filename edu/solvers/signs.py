@@ -1,0 +1,85 @@
+"""The messages by which a log shows that its program died, or got no licence."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from edu.solvers.logs import Logs, Message
+
+_GRANTED = re.compile(r"(?i)successfully checked out|licen[sc]e.*(?<!not )\bgranted")
+_TRACEBACK = "Traceback (most recent call last):"
+_EXCEPTION = re.compile(r"[\w.]*(Error|Exception)(:|$)")
+# A line of megabytes is data, and could make a pattern slow.
+_LONGEST_LINE = 1000
+
+
+@dataclass(frozen=True)
+class Signs:
+    """Regular expressions for single lines. No healthy run may print a line that fits one."""
+
+    fatal: tuple[str, ...] = ()
+    licence: tuple[str, ...] = ()
+
+    def __or__(self, other: "Signs") -> "Signs":
+        return Signs(self.fatal + other.fatal, self.licence + other.licence)
+
+    def fatal_message(self, logs: Logs) -> Message | None:
+        """The first in the first log that has one, with its next line if it only announces."""
+        patterns = _compiled(self.fatal)
+        for log, lines in logs.items():
+            for index, line in enumerate(lines):
+                if any(each.search(line, 0, _LONGEST_LINE) for each in patterns):
+                    count = 2 if line.endswith(":") else 1
+                    return Message(log, " ".join(lines[index : index + count]))
+            if _ends_in_traceback(lines):
+                return Message(log, lines[-1])
+        return None
+
+    def licence_refusal(self, logs: Logs) -> Message | None:
+        """The last line of a log that refuses a licence, unless one was granted after it."""
+        patterns = _compiled(self.licence)
+        for log, lines in logs.items():
+            for line in reversed(lines):
+                if any(each.search(line, 0, _LONGEST_LINE) for each in patterns):
+                    return Message(log, line)
+                if _GRANTED.search(line, 0, _LONGEST_LINE):
+                    break
+        return None
+
+
+_SIGNAL = r"(Segmentation fault|Floating point exception|Bus error|Illegal instruction|Aborted)"
+
+ANY_PROGRAM = Signs(
+    fatal=(
+        # What shells print. The same words in a sentence, as on trapping, are harmless.
+        rf"^{_SIGNAL}( \(core dumped\))?$",
+        rf"^\S+: line \d+: +\d+ ({_SIGNAL}|Killed)\b",
+        # srun, Open MPI, and MPICH or Intel MPI.
+        rf"^srun: error: .*: tasks? [-,\d]+: ({_SIGNAL}|Killed|Out Of Memory)",
+        r"^(mpirun|mpiexec|prterun|orterun) noticed that process rank \d+ .* exited on",
+        r"^MPI_ABORT was invoked on rank \d+",
+        r"\bapplication called MPI_Abort\(\w+(=\w+)?, -?[1-9]",
+        r"^=\s+BAD TERMINATION OF ONE OF YOUR APPLICATION PROCESSES",
+        # The run-time libraries of Fortran, C and C++.
+        r"^forrtl: (severe|error) \(\d+\)",
+        r"^Fortran runtime error:",
+        r"^Program received signal SIG[A-Z]+",
+        r"^terminate called after throwing an instance of",
+        r"^\S+: error while loading shared libraries:",
+    ),
+    # The licence managers RLM and FlexNet. Every banner holds the word "license" itself.
+    licence=(r"All licenses in use", r"Licensed number of users already reached"),
+)
+
+
+def _compiled(patterns: Iterable[str]) -> list[re.Pattern[str]]:
+    return [re.compile(pattern) for pattern in dict.fromkeys(patterns)]
+
+
+def _ends_in_traceback(lines: Sequence[str]) -> bool:
+    """Python's last words. A traceback that the program survived is followed by more."""
+    last = list(lines[-200:])
+    if _TRACEBACK not in last or not _EXCEPTION.match(last[-1]):
+        return False
+    start = len(last) - 1 - last[::-1].index(_TRACEBACK)
+    return not (start and last[start - 1].startswith("Exception ignored"))
