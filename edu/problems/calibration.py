@@ -70,7 +70,7 @@ class Ignition(Calibration):
     def __init__(self, instance: int = 0, scatter: bool = True, coarse: str = "biased") -> None:
         super().__init__(instance, scatter, coarse)
         rng = np.random.default_rng([instance, 1])
-        self._base, self._glow, self._cold = rng.uniform([14, 0.6, 0.4], [18, 1.0, 0.65])
+        self._base, self._glow, self._cold = rng.uniform([17, 0.7, 0.4], [21, 1.1, 0.65])
         self._late, self._stretch = rng.uniform([1.5, 1.1], [3.0, 1.35])
         self._tilt = rng.normal(0, 0.7, 4)
 
@@ -88,7 +88,7 @@ class Ignition(Calibration):
         return np.where(self._nearness(x) < 0.92, ca50, np.nan)
 
     def scatter(self, x: np.ndarray) -> np.ndarray:
-        return 0.3 + 0.6 * np.minimum(self._nearness(x), 1) ** 4
+        return 0.35 + 0.6 * np.minimum(self._nearness(x), 1) ** 4
 
     def _delay(self, x: np.ndarray) -> np.ndarray:
         soi, power, speed, cetane = x.T
