@@ -3,6 +3,7 @@
 import heapq
 import math
 import time
+import warnings
 from importlib.metadata import version
 from typing import Any
 
@@ -12,6 +13,7 @@ from edu.benchmark import metrics
 from edu.benchmark.specs import MethodSpec
 from edu.benchmark.study import Replicate
 from edu.benchmark.tasks import Points, Task, task_for
+from edu.search.diagnosis import ResultsWarning
 from edu.search.goal import Goal
 from edu.search.optimizer import Optimizer
 
@@ -70,11 +72,13 @@ class _Campaign:
 
     def start(self, count: int) -> slice:
         began = time.process_time()
-        points = self.optimizer.ask(count)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            points = self.optimizer.ask(count)
         self.seconds.append(time.process_time() - began)
-        if warnings := self.optimizer.last_fit["warnings"]:
+        advice = {str(warning.message) for warning in caught if warning.category is ResultsWarning}
+        if faults := [text for text in self.optimizer.last_fit["warnings"] if text not in advice]:
             # A campaign carries on by filling gaps; here that would pass for the method's result.
-            raise RuntimeError(" ".join(warnings))
+            raise RuntimeError(" ".join(faults))
         self.points += points
         self.values += list(self.task.evaluate(points))
         return slice(len(self.points) - count, len(self.points))

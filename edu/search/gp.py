@@ -10,13 +10,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from edu.search.kernels import Kernel, Structure
 from edu.search.utility import LEAST_VARIANCE
 
 NUGGET = 1e-6
+START_LENGTHS = (0.3, 0.15, 0.8)  # the posterior of the length scales often has several peaks
 Gradient = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _CHUNK = 2**16  # matrix entries at a time, so that they stay in the processor's cache
 
@@ -39,6 +40,11 @@ class GaussianProcess:
     @property
     def log_likelihood(self) -> float:
         return _log_likelihood(self._lower, self.y - self.mean, self._weights)
+
+    @property
+    def log_posterior(self) -> float:
+        """Of the hyperparameters, up to a constant."""
+        return self.log_likelihood + self.kernel.structure.log_prior(self.kernel.theta)[0]
 
     def predict_mean(self, x: np.ndarray) -> np.ndarray:
         parts = [self.kernel(part, self.x) @ self._weights for part in self._chunks(x)]
@@ -132,12 +138,14 @@ def fit(
 ) -> GaussianProcess:
     """Maximum a posteriori hyperparameters. A fitted variance up to `most_noise` adds to `noise`.
 
-    It never fails: if a second start fails as well, default hyperparameters come with a warning.
+    `start` holds hyperparameters, or several rows of them, and the best end is kept. Without it
+    the fit starts from each of `START_LENGTHS`. It never fails: if no start leads anywhere,
+    default hyperparameters come with a warning.
     """
 
     def cost(variables: np.ndarray) -> tuple[float, np.ndarray]:
         theta, extra = variables[:-1], most_noise * np.exp(variables[-1])
-        matrix, through_kernel = Kernel(structure, theta).with_theta_gradient(x)
+        matrix, through_kernel = structure.kernel(theta).with_theta_gradient(x)
         lower = _cholesky(matrix, noise + extra)
         constant, weights = _mean_and_weights(lower, y, mean)
         inverse = lapack.dpotri(lower, lower=True)[0]
@@ -145,10 +153,8 @@ def fit(
         by_matrix.flat[:: len(y) + 1] += inverse.diagonal()
         prior, prior_slope = structure.log_prior(theta)
         value = _log_likelihood(lower, y - constant, weights) + prior
-        slope = np.r_[
-            0.5 * through_kernel(by_matrix) + prior_slope, 0.5 * extra * by_matrix.trace()
-        ]
-        return -value / len(y), -slope / len(y)
+        slope = np.append(through_kernel(by_matrix) + 2 * prior_slope, extra * by_matrix.trace())
+        return -value / len(y), -0.5 * slope / len(y)
 
     def attempt(start: np.ndarray) -> Any:
         try:
@@ -164,14 +170,15 @@ def fit(
             return None
         return result if np.isfinite(result.fun) else None
 
-    default = structure.start(0.3)
-    result = attempt(default if start is None else start) or attempt(structure.start(0.05))
+    usual = [structure.start(length) for length in START_LENGTHS]
+    ends = [end for end in map(attempt, usual if start is None else np.atleast_2d(start)) if end]
+    result = min(ends, key=lambda end: end.fun) if ends else attempt(structure.start(0.05))
     if result is None:
         warn("The surrogate could not be fitted, so it has default hyperparameters.")
-        return GaussianProcess(x, y, Kernel(structure, default), noise + 1e-3, mean)
+        return GaussianProcess(x, y, structure.kernel(usual[0]), noise + 1e-3, mean)
     best = result.x
     extra = most_noise * np.exp(best[-1])
-    return GaussianProcess(x, y, Kernel(structure, best[:-1]), noise + extra, mean)
+    return GaussianProcess(x, y, structure.kernel(best[:-1]), noise + extra, mean)
 
 
 def _cholesky(matrix: np.ndarray, noise: Any) -> np.ndarray:
@@ -187,7 +194,7 @@ def _cholesky(matrix: np.ndarray, noise: Any) -> np.ndarray:
 def _mean_and_weights(
     lower: np.ndarray, y: np.ndarray, mean: float | None
 ) -> tuple[float, np.ndarray]:
-    of_y, of_ones = cho_solve((lower, True), np.c_[y, np.ones_like(y)], check_finite=False).T
+    of_y, of_ones = lapack.dpotrs(lower, np.array([y, np.ones_like(y)]).T, lower=True)[0].T
     constant = float(of_y.sum() / of_ones.sum()) if mean is None else mean
     return constant, of_y - constant * of_ones
 

@@ -1,13 +1,14 @@
 """Covariance functions with hand-written derivatives, and their priors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 Groups = tuple[tuple[int, ...], ...]
+_USUAL_RATIO = -2.0
 
 
 @dataclass(frozen=True)
@@ -15,12 +16,14 @@ class Structure:
     """The discrete choices of a kernel. The default is the paper's squared exponential.
 
     With several `groups` of parameters the kernel is prod_g (1 - rho + rho k_g), up to scale:
-    a plain product at rho = 1, and nearly a sum over the groups at small rho.
+    a plain product at rho = 1, and nearly a sum over the groups at small rho. With `detail`, a
+    copy of the kernel with shorter length scales is added, for ripples on a smooth trend.
     """
 
     groups: Groups
     rough: bool = False  # Matern 5/2 in place of the squared exponential
     paper_priors: bool = True
+    detail: bool = False
 
     @classmethod
     def joint(cls, dimension: int, **choices: bool) -> "Structure":
@@ -31,29 +34,43 @@ class Structure:
         return sum(map(len, self.groups))
 
     def start(self, length: float) -> np.ndarray:
-        """Hyperparameters: log length scales, log variance and the logit of rho."""
-        return np.r_[np.full(self.dimension, np.log(length)), 0.0, 0.0]
+        """Hyperparameters: log length scales, log variance and the logit of rho.
+
+        With `detail`, the log ratio of its length scales to those and its log variance follow.
+        """
+        detail = [_USUAL_RATIO, -3.0] if self.detail else []
+        return np.r_[np.full(self.dimension, np.log(length)), 0.0, 0.0, detail]
 
     def bounds(self) -> list[tuple[float, float]]:
         mixing = (-9.0, 6.0) if len(self.groups) > 1 else (0.0, 0.0)
-        return [(np.log(5e-3), np.log(100.0))] * self.dimension + [(-7.0, 10.0), mixing]
+        detail = [(np.log(0.01), np.log(0.6)), (-14.0, 2.0)] if self.detail else []
+        return [(np.log(5e-3), np.log(100.0))] * self.dimension + [(-7.0, 10.0), mixing, *detail]
+
+    def kernel(self, theta: np.ndarray) -> "Kernel":
+        return (TwoScales if self.detail else Kernel)(self, theta)
 
     def log_prior(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         """Up to a constant, with its gradient."""
+        if self.detail:
+            value, slope = replace(self, detail=False).log_prior(theta[:-2])
+            off = theta[-2] - _USUAL_RATIO
+            return value - 0.5 * off**2, np.r_[slope, -off, 0.0]
         if self.paper_priors:
-            shape = np.r_[np.full(self.dimension, 3.0), 2.0, 1.0]
-            rate = np.r_[np.full(self.dimension, 6.0), 0.15, 0.0]
-            return (shape - 1) @ theta - rate @ np.exp(theta), shape - 1 - rate * np.exp(theta)
+            # Gamma(3, 6) on each length scale and Gamma(2, 0.15) on the variance.
+            power = np.array([2.0] * self.dimension + [1.0, 0.0])
+            decay = np.array([6.0] * self.dimension + [0.15, 0.0]) * np.exp(theta)
+            return power @ theta - decay.sum(), power - decay
         # Length scales are drawn toward one another, so that few runs are enough to set them all.
         lengths = theta[:-2]
-        apart = lengths - lengths.mean()
-        rest = np.array([lengths.mean() - np.log(0.35), theta[-2], theta[-1]])
+        usual = lengths.sum() / len(lengths)
+        apart = lengths - usual
+        rest = np.array([usual - np.log(0.35), theta[-2], theta[-1]])
         spread = np.array([1.0, 2.0, 3.0])
         # Student's t lets a parameter that hardly matters break away.
         value = -2 * np.log1p(apart**2 / 0.3).sum() - 0.5 * ((rest / spread) ** 2).sum()
         pull = -4 * apart / (0.3 + apart**2)
         slopes = -rest / spread**2
-        return value, np.r_[pull - pull.mean() + slopes[0] / len(lengths), slopes[1:]]
+        return value, np.concatenate([pull + (slopes[0] - pull.sum()) / len(lengths), slopes[1:]])
 
 
 class Kernel:
@@ -153,3 +170,41 @@ class Kernel:
             factor *= self._rho
             factor += 1 - self._rho
         return factor, log_slope
+
+
+class TwoScales(Kernel):
+    """A trend plus its detail. Unlike scatter, detail is alike at two runs that are close."""
+
+    def __init__(self, structure: Structure, theta: np.ndarray) -> None:
+        plain = replace(structure, detail=False)
+        self.trend = Kernel(plain, theta[:-2])
+        self.detail = Kernel(plain, np.r_[theta[:-4] + theta[-2], theta[-1], theta[-3]])
+        self.structure, self.theta, self.lengths = structure, theta, self.trend.lengths
+        self.variance = self.trend.variance + self.detail.variance
+
+    def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self.trend(a, b) + self.detail(a, b)
+
+    def with_point_gradient(
+        self, a: np.ndarray, b: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        trend, through_trend = self.trend.with_point_gradient(a, b)
+        detail, through_detail = self.detail.with_point_gradient(a, b)
+        return trend + detail, lambda weights: through_trend(weights) + through_detail(weights)
+
+    def with_theta_gradient(
+        self, x: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        trend, through_trend = self.trend.with_theta_gradient(x)
+        detail, through_detail = self.detail.with_theta_gradient(x)
+
+        def gradient(weights: np.ndarray) -> np.ndarray:
+            own = through_detail(weights)
+            shared = through_trend(weights) + np.r_[own[:-2], 0.0, own[-1]]
+            return np.r_[shared, own[:-2].sum(), own[-2]]
+
+        return trend + detail, gradient
+
+    def describe(self) -> dict[str, Any]:
+        detail = {"length_scales": self.detail.lengths.tolist(), "variance": self.detail.variance}
+        return self.trend.describe() | {"detail": detail}

@@ -10,8 +10,16 @@ from threadpoolctl import threadpool_limits
 from edu.errors import UserError, suggestion
 from edu.search.checks import positive, whole
 from edu.search.designs import fill_gaps, unit_design
+from edu.search.diagnosis import (
+    Diagnosis,
+    ResultsWarning,
+    diagnose,
+    discount_message,
+    scatter_message,
+)
 from edu.search.goal import Goal, Outputs, output_column
 from edu.search.methods import METHODS
+from edu.search.penalties import BESIDE, unchecked_records
 from edu.search.space import Space, is_new
 from edu.search.state import Search
 
@@ -31,7 +39,8 @@ class Optimizer:
 
     `parameters` maps names to (low, high) or to a `Parameter`. `constraints` are linear limits
     such as "x + y <= 1", and `limits` maps other outputs to (min, max). `noise` is the output's
-    scatter as a standard deviation, or "fit". `options` are the method's own.
+    scatter as a standard deviation: 0 declares exact results, "fit" declares scatter of unknown
+    size, and by default the data decide. `options` are the method's own.
     """
 
     def __init__(
@@ -119,9 +128,19 @@ class Optimizer:
         # One thread is as fast at these sizes, spares a login node, and rounds alike everywhere.
         with threadpool_limits(1):
             points = self.space.from_unit(self._propose(search, n))
+            scatter = scatter_message(search)
         self.last_fit = search.record
         for message in search.record["warnings"]:
             warnings.warn(message, RuntimeWarning, stacklevel=2)
+        if scatter:
+            search.warn(scatter)
+            warnings.warn(scatter, ResultsWarning, stacklevel=2)
+        for row, discount in sorted(search.discounts.items()):
+            value = float(self._values[row])
+            entry = {"run": row, "value": value, "reason": discount.reason}
+            search.record.setdefault("discounted", []).append(entry)
+            message = discount_message(f"run {row} {self._points[row]}", value, discount.reason)
+            warnings.warn(message, ResultsWarning, stacklevel=2)
         self.add_pending(points)
         return points
 
@@ -156,16 +175,22 @@ class Optimizer:
             columns = leave_one_out(self._fitted())
         return pd.DataFrame(columns, index=np.flatnonzero(np.isfinite(self._values)))
 
+    def diagnosis(self) -> Diagnosis:
+        """The results' scatter, the discounted runs with reasons, and the runs out of range."""
+        with threadpool_limits(1):
+            return diagnose(self._fitted())
+
     def _propose(self, search: Search, count: int) -> np.ndarray:
         losses = self.goal.loss(search.values[search.ok])
         informed = len(losses) > max(self.space.dimension, 2) and losses.min() < losses.max()
         search.record |= {"method": self.method if informed else "design", "runs": len(search.x)}
         if not len(search.taken):
             return unit_design(self.space, count, "maxpro", self._seed, search.taken)
-        proposed = search.x[:0]
-        if informed:
+        proposed = _second_looks(search)[:count]
+        if informed and len(proposed) < count:
             try:
-                proposed = METHODS[self.method].propose(search, count)
+                chosen = METHODS[self.method].propose(search, count - len(proposed))
+                proposed = np.vstack([proposed, chosen])
             except UserError:
                 raise
             except (ArithmeticError, IndexError, RuntimeError, ValueError) as error:
@@ -184,7 +209,7 @@ class Optimizer:
             space=self.space,
             goal=self.goal,
             x=self._x,
-            values=self._values,
+            told=self._values,
             outputs=self._outputs,
             pending=self._pending,
             excluded=self._excluded,
@@ -208,10 +233,22 @@ class Optimizer:
         }
 
 
+def _second_looks(search: Search) -> np.ndarray:
+    """A run beside each result that is too good to take on trust: a narrow optimum, or nonsense."""
+    looks = [search.x[:0]]
+    if search.goal.target is None:
+        for row in unchecked_records(search.taken, search.loss, search.goal.epsilon):
+            steps = search.rng.uniform(-0.3, 0.3, (20, search.space.dimension)) * BESIDE
+            near = search.space.snap(search.x[row] + steps)
+            is_beside = np.abs(near - search.x[row]).max(axis=1) <= BESIDE
+            looks.append(near[search.allowed(near) & is_beside][:1])
+    return np.vstack(looks)
+
+
 def _checked_noise(noise: float | str | None) -> float | str | None:
-    if noise == "fit":
+    if noise is None or noise == "fit":
         return noise
-    return positive(noise, "noise, unless it is 'fit',") if noise else None
+    return 0.0 if noise == 0 else positive(noise, "noise, unless it is 0 or 'fit',")
 
 
 def _checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:

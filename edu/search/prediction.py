@@ -12,7 +12,7 @@ def predict(search: Search, x: np.ndarray) -> dict[str, np.ndarray]:
     fitted, goal = _surrogate(search), search.goal
     mean, sd = fitted.gp.predict(x)
     sd = sd * _overconfidence(fitted)
-    level = goal.threshold(search.values, search.outputs)
+    level = goal.threshold(search.eligible, search.outputs)
     if np.isnan(level):  # no run keeps to the limits, so the first that does is tolerable
         level = np.inf
     band = [-np.inf, level] if goal.target is None else [goal.target - level, goal.target + level]
@@ -29,8 +29,12 @@ def leave_one_out(search: Search) -> dict[str, np.ndarray]:
     """Hyperparameters are those of all the runs, so the errors are a little optimistic."""
     if not search.ok.any():
         return dict.fromkeys(("observed", "mean", "sd"), np.empty(0))
-    moments = _in_output_units(search, *search.surrogate.gp.leave_one_out())
-    return {"observed": search.values[search.ok]} | moments
+    gp, finished = search.surrogate.gp, np.isfinite(search.told)
+    mean, sd = gp.predict(search.x)  # the discounted runs are left out already
+    sd = np.sqrt(sd**2 + gp.noise.min())
+    mean[search.ok], sd[search.ok] = gp.leave_one_out()
+    moments = _in_output_units(search, mean[finished], sd[finished])
+    return {"observed": search.told[finished]} | moments
 
 
 def _surrogate(search: Search) -> Surrogate:

@@ -18,7 +18,7 @@ _NEIGHBOURS = 4
 def basket_rows(search: Search) -> list[int]:
     """The best run of each region, best first; for a target, all tolerable runs, well spread."""
     goal = search.goal
-    rows = np.flatnonzero(goal.tolerable(search.values, search.outputs))
+    rows = np.flatnonzero(goal.tolerable(search.eligible, search.outputs))
     rows = rows[np.argsort(search.loss[rows], kind="stable")]
     rows = rows[np.sort(np.unique(search.x[rows], axis=0, return_index=True)[1])]
     if len(rows) < 2:
@@ -26,8 +26,8 @@ def basket_rows(search: Search) -> list[int]:
     if goal.target is not None:
         return rows[spread_order(search.x[rows][:, search.spread_over], 0)].tolist()
     fitted = search.surrogate
-    level = goal.threshold(search.values, search.outputs) + RIDGE * goal.epsilon
-    regions = _connect(fitted.gp, search.x[rows], fitted.warp(level))
+    level = goal.threshold(search.eligible, search.outputs) + RIDGE * goal.epsilon
+    regions = _connect(search, search.x[rows], fitted.warp(level))
     return rows[sorted(min(region) for region in regions.subsets())].tolist()
 
 
@@ -56,8 +56,9 @@ def log_chance_new(
     return log_ndtr(rise.max(axis=2).min(axis=1))
 
 
-def _connect(gp: GaussianProcess, points: np.ndarray, level: float) -> DisjointSet:
-    """Join points by paths on which the posterior mean stays under `level`, shortest first."""
+def _connect(search: Search, points: np.ndarray, level: float) -> DisjointSet:
+    """Join points by paths on which runs succeed and the posterior mean stays under `level`."""
+    gp = search.surrogate.gp
     levels = np.maximum(level, gp.predict_mean(points) + 1e-3)  # noise may lift a point's own mean
     distances = cdist(points / gp.kernel.lengths, points / gp.kernel.lengths)
     regions = DisjointSet(range(len(points)))
@@ -65,10 +66,16 @@ def _connect(gp: GaussianProcess, points: np.ndarray, level: float) -> DisjointS
         for i, j in _nearest_pairs(regions, distances):
             if not regions.connected(i, j):
                 path = np.linspace(points[i], points[j], 8)
-                path = _lowered(gp, path) if bend else path
-                if gp.predict_mean(_blend(len(path), 8) @ path).max() <= levels[[i, j]].max():
+                way = _blend(len(path), 8) @ (_lowered(gp, path) if bend else path)
+                if gp.predict_mean(way).max() <= levels[[i, j]].max() and _is_open(search, way):
                     regions.merge(i, j)
     return regions
+
+
+def _is_open(search: Search, way: np.ndarray) -> bool:
+    """Whether runs along a way would succeed and keep to the limits, about as its ends did."""
+    chance = search.log_feasible(way)
+    return bool(chance.min() >= min(np.log(0.5), chance[[0, -1]].min() + np.log(0.8)))
 
 
 def _nearest_pairs(regions: DisjointSet, distances: np.ndarray) -> list[tuple[int, int]]:

@@ -11,8 +11,10 @@ from edu.search.failures import SuccessModel
 from edu.search.goal import Goal, Outputs, output_column
 from edu.search.gp import NUGGET, GaussianProcess, fit
 from edu.search.kernels import Structure
+from edu.search.outliers import contradicted
+from edu.search.penalties import Discount, evident
 from edu.search.space import Space, is_new
-from edu.search.surrogate import Chooser, Surrogate
+from edu.search.surrogate import Chooser, Surrogate, known_variance
 from edu.search.utility import log_between
 from edu.search.warps import Warp
 
@@ -26,16 +28,44 @@ class Search:
     space: Space
     goal: Goal
     x: np.ndarray
-    values: np.ndarray  # the raw output; NaN where the run failed
+    told: np.ndarray  # the raw output; NaN where the run failed
     outputs: Outputs
     pending: np.ndarray
     excluded: np.ndarray
     spread_over: list[int]
     lam: float
-    noise: float | str | None
+    noise: float | str | None  # a standard deviation, "fit", or None to let the data decide
     options: dict[str, Any]
     rng: np.random.Generator
     record: dict[str, Any] = field(default_factory=lambda: {"warnings": []})  # becomes last_fit
+    _chosen: dict[bytes, Surrogate] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def discounts(self) -> dict[int, Discount]:
+        """The results that are not believed, by row."""
+        found = evident(self.x, self.told, self.goal)
+        rest = self._modelled.copy()
+        rest[list(found)] = np.nan
+        return found | contradicted(self.x, rest, self.goal, self._choose)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The raw output; NaN where the run failed or is discounted."""
+        values = self.told.copy()
+        values[list(self.discounts)] = np.nan
+        return values
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Which runs keep to today's ranges and linear limits. The others only inform models."""
+        return (np.abs(self.x - 0.5) <= 0.5 + 1e-6).all(axis=1) & (
+            self.space.excess(self.x)[0] <= 1e-6
+        ).all(axis=1)
+
+    @cached_property
+    def eligible(self) -> np.ndarray:
+        """`values` of the runs that may set the level and enter the basket; NaN for the others."""
+        return np.where(self.inside, self.values, np.nan)
 
     @cached_property
     def ok(self) -> np.ndarray:
@@ -43,13 +73,13 @@ class Search:
 
     @cached_property
     def loss(self) -> np.ndarray:
-        """Smaller is better; NaN for runs that failed or broke a limit."""
-        return self.goal.eligible_loss(self.values, self.outputs)
+        """Smaller is better; NaN for runs that are not `eligible` or broke a limit on an output."""
+        return self.goal.eligible_loss(self.eligible, self.outputs)
 
     @cached_property
     def smoothed_loss(self) -> np.ndarray:
-        """`loss`; with noise, the surrogate's estimate, so that a lucky run sets no level."""
-        if self.noise is None:
+        """`loss`; with scatter, the surrogate's estimate, so that a lucky run sets no level."""
+        if not self.surrogate.scatter:
             return self.loss
         estimate = self.surrogate.warp.inverse(self.surrogate.gp.predict_mean(self.x))
         estimate = estimate if self.goal.target is None else self.goal.loss(estimate)
@@ -72,7 +102,7 @@ class Search:
     def best(self) -> float:
         """The least loss that keeps to the limits, in the units of `model`."""
         gp = self._fitted
-        scores = gp.y if self.noise is None else gp.predict_mean(gp.x)
+        scores = gp.predict_mean(gp.x) if self.noise else gp.y
         eligible = np.isfinite(self.loss[self.ok])
         return float(scores[eligible].min() if eligible.any() else scores.max())
 
@@ -156,23 +186,58 @@ class Search:
     @cached_property
     def success(self) -> SuccessModel | None:
         """None until a run has failed."""
-        return None if self.ok.all() else SuccessModel(self.x, self.ok)
+        failed = np.isnan(self.told)
+        failed[[row for row, discount in self.discounts.items() if discount.crash]] = True
+        return SuccessModel(self.x, ~failed) if failed.any() else None
 
     @cached_property
     def surrogate(self) -> Surrogate:
         """The model of the loss, or for a target of the output itself, that suits the data best."""
-        fitted = self.chooser.choose()
-        self.record["hyperparameters"] = fitted.describe()
+        fitted = self._choose(self.ok)
+        self.record.setdefault("hyperparameters", fitted.describe())
         return fitted
 
     @cached_property
     def chooser(self) -> Chooser:
-        goal, values = self.goal, self.values[self.ok]
-        values = goal.loss(values) if goal.target is None else values
+        return self._chooser(self.ok)
+
+    def output_model(self, column: np.ndarray, focus: float | None = None) -> Surrogate | None:
+        """A surrogate of another number that each run has, or NaN; None while too few have it."""
+        known = np.isfinite(column) & self.ok
+        if known.sum() < 2:
+            return None
+        x, values = self.x[known], column[known]
+        usual = float(np.median(np.abs(values - np.median(values)))) or 1.0
+        sound = np.delete(np.arange(len(x)), list(evident(x, values, Goal(epsilon=usual))))
+        focus = float(np.median(values)) if focus is None else focus
+        noise = "fit" if self.noise else self.noise  # a declared size is the objective's alone
+        return Chooser(x[sound], values[sound], focus, noise=noise).choose()
+
+    def nugget_is_doubtful(self, odds: float) -> bool:
+        """Whether the paper's surrogate was used, and gains this much log evidence by scatter."""
+        if "_fitted" not in vars(self):
+            return False
+        gp = self._fitted
+        structure = gp.kernel.structure
+        free = fit(gp.x, gp.y, structure, start=structure.start(0.5), most_noise=2.0, iterations=12)
+        return free.log_posterior > gp.log_posterior + odds
+
+    @property
+    def _modelled(self) -> np.ndarray:
+        return self.goal.loss(self.told) if self.goal.target is None else self.told
+
+    def _choose(self, rows: np.ndarray) -> Surrogate:
+        if rows.tobytes() not in self._chosen:
+            self._chosen[rows.tobytes()] = self._chooser(rows).choose()
+        return self._chosen[rows.tobytes()]
+
+    def _chooser(self, rows: np.ndarray) -> Chooser:
+        goal, values = self.goal, self._modelled[rows]
+        counted = values[self.inside[rows]] if self.inside[rows].any() else values
         return Chooser(
-            self.x[self.ok],
+            self.x[rows],
             values,
-            focus=float(values.min()) if goal.target is None else goal.target,
+            focus=float(counted.min()) if goal.target is None else goal.target,
             resolution=goal.epsilon,
             noise=self.noise,
             warping=self.options.get("warping", True),
@@ -187,7 +252,7 @@ class Search:
     @cached_property
     def _fitted(self) -> GaussianProcess:
         scores = self._z_scores(self.goal.loss(self.values[self.ok]))
-        known = self._z_scores.span(self.noise, 0.0) ** 2 if isinstance(self.noise, float) else 0.0
+        known = known_variance(self._z_scores, self.noise, 0.0)
         structure = Structure.joint(self.space.dimension)
         gp = fit(
             self.x[self.ok],
@@ -204,14 +269,9 @@ class Search:
     def _limit_models(self) -> list[tuple[GaussianProcess, float, float]]:
         models = []
         for name, (low, high) in self.goal.limits.items():
-            column = output_column(self.outputs, name)
-            known = np.isfinite(column) & self.ok
-            if known.sum() < 2:
-                continue
             ends = np.array([-np.inf if low is None else low, np.inf if high is None else high])
             focus = float(ends[np.isfinite(ends)].mean())
-            noise = "fit" if self.noise else None
-            fitted = Chooser(self.x[known], column[known], focus, noise=noise).choose()
-            low_score, high_score = fitted.warp(ends)
-            models.append((fitted.gp, low_score, high_score))
+            if fitted := self.output_model(output_column(self.outputs, name), focus):
+                low_score, high_score = fitted.warp(ends)
+                models.append((fitted.gp, low_score, high_score))
         return models

@@ -1,4 +1,4 @@
-"""A surrogate whose output warp and kernel structure are chosen from the data."""
+"""A surrogate whose output warp, kernel structure and scatter are chosen from the data."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from edu.search.gp import GaussianProcess, fit
-from edu.search.kernels import Kernel, Structure
+from edu.search.kernels import Structure
 from edu.search.warps import Warp
 
 _NUGGET = 1e-10
 _MOST_RUNS = 200  # more runs than this are thinned while choosing, though not in the final fit
+_EXACT = 1e-4  # the most variance, in scores, that a model of exact results may leave unexplained
+_SCATTER_COST = 1.0  # in log evidence
 
 
 @dataclass(frozen=True)
@@ -22,9 +24,11 @@ class Surrogate:
     gp: GaussianProcess
     warp: Warp
     evidence: float
+    scatter: float = 0.0  # a standard deviation in the output's units, near the focus
+    scatter_odds: float = 0.0  # where scatter was found: its lead in log evidence over none
 
     def describe(self) -> dict[str, Any]:
-        return self.gp.describe() | {"warp": self.warp.describe()}
+        return self.gp.describe() | {"warp": self.warp.describe(), "scatter": self.scatter}
 
 
 @dataclass
@@ -32,6 +36,7 @@ class Chooser:
     """Compares surrogates of `values` at `x` by their evidence in the output's own units.
 
     `focus` is the value near which accuracy matters, to within `resolution` if that is known.
+    `noise` is the scatter's standard deviation, or "fit". With None, the data decide if it has any.
     """
 
     x: np.ndarray
@@ -48,7 +53,38 @@ class Chooser:
             rows = np.linspace(0, len(self.x) - 1, _MOST_RUNS).astype(int)
             few = replace(self, x=self.x[rows], values=self.values[rows]).choose()
             warp = Warp(self.values, few.warp.power, few.warp.centre, few.warp.width)
-            return self._fit(warp, few.gp.kernel.structure, few.gp.kernel.theta, iterations=15)
+            kernel = few.gp.kernel
+            whole = self._like(few)._fit(warp, kernel.structure, kernel.theta, iterations=15)
+            return replace(whole, scatter_odds=few.scatter_odds)
+        plain = self._structured()
+        return plain if self.noise is not None else self._with_scatter_if_shown(plain)
+
+    def _with_scatter_if_shown(self, exact: Surrogate) -> Surrogate:
+        """Scatter has to explain the runs better than an exact surface does, smooth or rugged."""
+        free = replace(self, noise="fit")
+        smooth = replace(self._joint, rough=False)
+        trial = _best([free._refit(exact), free._fit(Warp(self.values), smooth)])
+        if trial.gp.noise.min() < _EXACT or trial.evidence < exact.evidence - 1:
+            return exact
+        noisy = _best([trial, free._structured()])
+        if noisy.evidence <= exact.evidence + _SCATTER_COST:
+            return exact
+        exact = _best([exact, self._refit(noisy), self._detailed(noisy)])
+        odds = noisy.evidence - exact.evidence
+        return replace(noisy, scatter_odds=odds) if odds > _SCATTER_COST else exact
+
+    def _detailed(self, noisy: Surrogate) -> Surrogate:
+        """The surrogate that takes what `noisy` leaves unexplained for ripples."""
+        kernel, variance = noisy.gp.kernel, np.log(noisy.gp.noise.min())
+        ratios = np.log(np.clip(np.array([0.04, 0.12]) / kernel.lengths.min(), 0.01, 0.5))
+        starts = np.array([np.r_[kernel.theta, ratio, variance] for ratio in ratios])
+        return self._fit(noisy.warp, replace(kernel.structure, detail=True), starts)
+
+    def _like(self, chosen: Surrogate) -> "Chooser":
+        """A chooser that keeps to the verdict of `chosen` on whether there is scatter."""
+        return replace(self, noise="fit") if self.noise is None and chosen.scatter else self
+
+    def _structured(self) -> Surrogate:
         dimension = self.x.shape[1]
         warps = list(self._warps())
         fits = [self._rewarped(self._fit(warps[0], self._joint), warps)]
@@ -67,7 +103,7 @@ class Chooser:
         warp = Warp(self.values, 0.25, self.focus, max(width, self.resolution or 0.0))
         if not self.warping or chosen.warp.log_slope(self.focus) <= warp.log_slope(self.focus):
             return None
-        return self._fit(warp, self._joint)
+        return self._like(chosen)._fit(warp, self._joint)
 
     @property
     def _joint(self) -> Structure:
@@ -97,22 +133,23 @@ class Chooser:
         start: np.ndarray | None = None,
         iterations: int = 40,
     ) -> Surrogate:
-        known = warp.span(self.noise, self.values) ** 2 if isinstance(self.noise, float) else 0.0
+        known = known_variance(warp, self.noise, self.values)
         gp = fit(
             self.x,
             warp(self.values),
             structure,
             _NUGGET + known,
-            start=start,
-            most_noise=2.0 if self.noise == "fit" else 1e-4,
+            start=structure.start(0.3) if start is None else start,
+            most_noise=2.0 if self.noise == "fit" else _EXACT,
             iterations=iterations,
             warn=self.warn,
         )
-        evidence = gp.log_likelihood + structure.log_prior(gp.kernel.theta)[0]
-        evidence += warp.log_slope(self.values).sum()
+        evidence = gp.log_posterior + warp.log_slope(self.values).sum()
         # Each departure from the plainest model has to earn its place.
-        evidence -= 2 * (warp.power != 1) + 3 * (len(structure.groups) > 1)
-        return Surrogate(gp, warp, evidence)
+        evidence -= 2 * (warp.power != 1) + 3 * (len(structure.groups) > 1) + structure.detail
+        found = np.exp(0.5 * np.log(gp.noise.min()) - warp.log_slope(self.focus))
+        scatter = found if self.noise == "fit" else self.noise or 0.0
+        return Surrogate(gp, warp, evidence, float(scatter))
 
     def _refit(self, fitted: Surrogate, **changes: Any) -> Surrogate:
         kernel = fitted.gp.kernel
@@ -140,7 +177,7 @@ class Chooser:
             trials = []
             for a, b in combinations(structure.groups, 2):
                 groups = (*(g for g in structure.groups if g not in (a, b)), a + b)
-                kernel = Kernel(replace(structure, groups=groups), gp.kernel.theta)
+                kernel = replace(structure, groups=groups).kernel(gp.kernel.theta)
                 trials.append(GaussianProcess(gp.x, gp.y, kernel, gp.noise))
             likeliest = max(trials, key=lambda trial: trial.log_likelihood)
             other = self._refit(fitted, groups=likeliest.kernel.structure.groups)
@@ -148,6 +185,11 @@ class Chooser:
                 break
             fitted = other
         return fitted
+
+
+def known_variance(warp: Warp, noise: float | str | None, at: Any) -> Any:
+    """The variance in scores, at the values `at`, of a scatter that the user declared."""
+    return warp.span(noise, at) ** 2 if noise and not isinstance(noise, str) else 0.0
 
 
 def _best(fits: list[Surrogate]) -> Surrogate:

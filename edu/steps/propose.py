@@ -1,6 +1,7 @@
 """The design and propose steps."""
 
-from typing import TYPE_CHECKING
+import warnings
+from typing import TYPE_CHECKING, Any
 
 from edu.campaign.store.campaign import Batch, Campaign
 from edu.campaign.store.runs import Run, read_runs, value_of
@@ -67,8 +68,22 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
         points = initial_design(config.space(), len(cases), method, config.seed, earlier or None)
         batch = Batch(number, cases, points, method, config.seed)
     else:
-        optimizer, _ = informed_optimizer(campaign, runs)
-        points = optimizer.ask(len(cases))
+        optimizer, told = informed_optimizer(campaign, runs)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the driver says them
+            points = optimizer.ask(len(cases))
+        _name_discounted(campaign, optimizer.last_fit, told)
         batch = Batch(number, cases, points, config.search.method, config.seed, optimizer.last_fit)
     campaign.record(batch)
     return campaign.batch(number) or batch
+
+
+def _name_discounted(campaign: Campaign, fit: dict[str, Any], told: list[Run]) -> None:
+    """Record discounted runs by their case, and warn of each once."""
+    from edu.search.diagnosis import discount_message
+
+    known = {run["case"] for batch in campaign.batches() for run in batch.fit.get("discounted", ())}
+    for run in fit.get("discounted", ()):
+        run["case"] = told[run.pop("run")].case
+        if run["case"] not in known:
+            message = discount_message(f"case {run['case']}", run["value"], run["reason"])
+            fit["warnings"].append(message)

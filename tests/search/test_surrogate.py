@@ -131,7 +131,7 @@ def test_a_fit_that_fails_is_retried_and_then_warns(monkeypatch):
 
     monkeypatch.setattr(gp_module, "minimize", broken)
     model = fit(X, Y, Structure.joint(3), warn=warnings.append)
-    assert (len(starts), len(warnings)) == (2, 1)
+    assert (len(starts), len(warnings)) == (4, 1)
     assert model.predict_mean(X) == pytest.approx(Y, abs=0.1)
 
 

@@ -21,7 +21,9 @@ class GapFiller:
     def __init__(self, search: Search) -> None:
         self.search = search
         goal, self.gp, warp = search.goal, search.surrogate.gp, search.surrogate.warp
-        misses = search.values[search.ok] - goal.target
+        counted = search.ok & search.inside
+        self.values = search.values[counted if counted.any() else search.ok]
+        misses = self.values - goal.target
         reach = (goal.bound or 0.0) + goal.epsilon
         # While all runs miss on one side, the target may be out of reach: settle for the nearest.
         self.side = 1 if misses.min() > reach else -1 if misses.max() < -reach else 0
@@ -67,7 +69,7 @@ class GapFiller:
         """The run expected to come nearest to the target, worth its gain in band widths."""
         gp = self.gp.believing(np.vstack([pending, self.search.x[~self.search.ok]]))
         goal, warp = self.search.goal, self.search.surrogate.warp
-        nearest = (self.side * gp.y).min()
+        nearest = (self.side * np.r_[warp(self.values), self.gp.predict_mean(pending)]).min()
         gain = partial(log_improvement, best=nearest)
 
         def score(mean: np.ndarray, sd: np.ndarray) -> Scored:
