@@ -93,17 +93,14 @@ class EduGenerator(Generator):
         return self.optimizer.basket()
 
 
-def _parameter(name: str, variable: Any) -> Parameter:
+def _parameter(name: str, variable: Any) -> Parameter | dict[str, Any]:
     if isinstance(variable, standard.DiscreteVariable):
         values = variable.values
         if len(values) > 1 and all(isinstance(v, int | float | np.integer) for v in values):
             low = min(values)
             if float(low).is_integer() and values == {low + step for step in range(len(values))}:
                 return Parameter(low, max(values), integer=True)
-        raise UserError(
-            f"The values of '{name}' must be consecutive whole numbers. Number the choices, or "
-            "make a single value a constant."
-        )
+        return {"values": values}
     if not np.isfinite(variable.domain).all():
         raise UserError(f"The variable '{name}' needs a finite range, and cannot be contextual.")
     kind = np.dtype(variable.dtype or float)

@@ -71,6 +71,14 @@ def test_suggest_gives_exactly_so_many_new_points_of_the_right_types():
     assert all(type(point["m"]) is int and point["mesh"] == "fine" for point in points)
 
 
+def test_discrete_variables_may_be_any_numbers_or_words():
+    variables = {"holes": {5, 8, 12}, "bowl": {"open", "deep"}, "wall": {0.1}}
+    generator = EduGenerator(VOCS(variables=variables, objectives={"f": "MINIMIZE"}), epsilon=0.1)
+    points = generator.suggest(6)
+    generator.ingest([p | {"f": abs(p["holes"] - 8) + (p["bowl"] == "open")} for p in points])
+    assert generator.basket().values.tolist() == [[8, "deep", 0.1, 0]]
+
+
 def test_a_target_is_aimed_at():
     generator = EduGenerator(VOCS(variables=SQUARE, objectives={"f": "MINIMIZE"}), 0.1, target=8)
     generator.ingest([{"x": x, "y": 0.5, "f": 10 * x} for x in (0.1, 0.5, 0.8, 1.0)])
@@ -83,8 +91,6 @@ def test_a_target_is_aimed_at():
         ({"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}}, "2 objectives"),
         ({"objectives": {}}, "0 objectives"),
         ({"objectives": {"f": "EXPLORE"}}, "MINIMIZE or MAXIMIZE"),
-        ({"variables": {"x": {"a", "b"}}}, "consecutive whole numbers"),
-        ({"variables": {"x": {1, 2, 4}}}, "consecutive whole numbers"),
         ({"variables": {"x": "CONTEXTUAL"}}, "contextual"),
         ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, 3))}}, "single"),
     ],

@@ -10,7 +10,7 @@ import numpy as np
 
 from edu.errors import UserError, suggestion
 from edu.search.checks import whole
-from edu.search.space import Space, is_new
+from edu.search.space import Point, Space, is_new
 
 DESIGNS = ("maxpro", "lhs")
 # The geometric mean of a squared gap between uniform numbers. Dividing by it keeps products of
@@ -20,7 +20,7 @@ _TYPICAL_SQUARE = np.exp(-3.0)
 
 def initial_design(
     space: Space, size: int, method: str = "maxpro", seed: int = 0, existing: Any = None
-) -> list[dict[str, float]]:
+) -> list[Point]:
     """`size` distinct feasible points, which fill the gaps around the `existing` ones."""
     if method not in DESIGNS:
         raise UserError(f"Unknown design {method!r}. {suggestion(method, DESIGNS)}")
@@ -35,7 +35,10 @@ def unit_design(space: Space, size: int, method: str, seed: int, taken: np.ndarr
     if len(taken) or (space.constraints and method == "maxpro"):
         return fill_gaps(space, size, taken, rng)
     make = maxpro if method == "maxpro" else lhs
-    points = space.from_uniform(make(size, space.dimension, seed))
+    uniform = np.zeros((size, space.dimension))
+    firsts = [space.axes[name].columns[0] for name in space.varied]
+    uniform[:, firsts] = make(size, len(firsts), seed)
+    points = space.from_uniform(uniform)
     points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     points = points[space.feasible(points)]
     return np.vstack([points, fill_gaps(space, size - len(points), points, rng)])
@@ -85,8 +88,7 @@ def fill_gaps(
     """New feasible points, exchanged one by one to lower the MaxPro criterion of the whole."""
     if size == 0:
         return taken[:0]
-    pool = np.unique(space.sample(4000 + 10 * size, rng), axis=0)
-    pool = rng.permutation(pool[is_new(pool, taken)])
+    pool = rng.permutation(_untried(space, size, taken, rng))
     if len(pool) < size:
         raise UserError(
             f"Only {len(pool)} untried settings are left, and {size} were asked for. "
@@ -94,9 +96,8 @@ def fill_gaps(
         )
     if prefer and (preferred := prefer(pool)).sum() >= size:
         pool = pool[preferred]
-    # Integers must share values, and so may earlier runs: a tie costs much, but not infinitely.
-    ties = np.where(space.integer, 1 / (space.high - space.low + 1), 0.0)
-    ties = np.maximum(ties, 0.25 / (size + len(taken)))
+    # Discrete values must be shared, and so may earlier runs': a tie costs much, not infinitely.
+    ties = np.maximum(_ties(space), 0.25 / (size + len(taken)))
 
     def crowding(point: np.ndarray) -> np.ndarray:
         return -2 * np.log(np.abs(pool - point) + ties).sum(axis=1)
@@ -115,6 +116,30 @@ def fill_gaps(
         chosen.append(int(cost.argmin()))
         total += np.exp(crowding(pool[chosen[-1]]) - scale)
     return pool[chosen]
+
+
+def settings_left(space: Space, most: int, taken: np.ndarray) -> int:
+    """How many settings are not yet `taken`, counting up to `most`."""
+    return min(most, len(_untried(space, most, taken, np.random.default_rng(0))))
+
+
+def _untried(space: Space, size: int, taken: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Distinct new points to choose `size` from. They are fewer only if no more are left."""
+    pool = np.unique(space.sample(4000 + 10 * size, rng), axis=0)
+    pool = pool[is_new(pool, taken)]
+    if len(pool) < size and (every := space.every_setting()) is not None:
+        return every[is_new(every, taken)]
+    return pool
+
+
+def _ties(space: Space) -> np.ndarray:
+    """The gap that a tie counts as in each column (Joseph, Gul and Ba, 2020)."""
+    ties = np.where(space.integer, 1 / (space.high - space.low + 1), 0.0)
+    for axis in space.axes.values():
+        if count := len(axis.choices):
+            # Two words differ in two columns, which share the effect of one.
+            ties[axis.columns] = 1 / (count if len(axis.columns) < 2 else (count + 1) ** 0.5 - 1)
+    return ties
 
 
 def _inverse_squares(column: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Linear limits between parameters, such as `A + 2*B <= 10`."""
+"""Linear limits between parameters, such as `A + 2*B <= 10` or `x + y + z == 1`."""
 
 import re
 from collections.abc import Iterable
@@ -13,17 +13,18 @@ _FORM = "Write sums of numbers and multiples of parameters, as in 'A + 2*B <= 10
 
 @dataclass(frozen=True)
 class LinearLimit:
-    """sum(coefficients[name] * value of name) <= bound, in the parameters' own units."""
+    """sum(coefficients[name] * value of name) <= bound, or == if `equal`, in their own units."""
 
     coefficients: dict[str, float]
     bound: float
     text: str
+    equal: bool = False
 
     @classmethod
     def parse(cls, text: str, names: Iterable[str]) -> "LinearLimit":
-        parts = re.split(r"(<=|>=)", str(text))
+        parts = re.split(r"(<=|>=|==?)", str(text))
         if len(parts) != 3:
-            raise UserError(f"The constraint {text!r} needs exactly one <= or >=. {_FORM}")
+            raise UserError(f"The constraint {text!r} needs exactly one <=, >= or ==. {_FORM}")
         smaller, larger = (parts[0], parts[2]) if parts[1] == "<=" else (parts[2], parts[0])
         known = list(names)
         total: dict[str, float] = {}
@@ -39,7 +40,7 @@ class LinearLimit:
         coefficients = {name: factor for name, factor in total.items() if factor}
         if not coefficients:
             raise UserError(f"The constraint {text!r} depends on no parameter. {_FORM}")
-        return cls(coefficients, bound, text)
+        return cls(coefficients, bound, text, equal=parts[1] not in ("<=", ">="))
 
 
 def _terms(side: str, names: list[str]) -> list[tuple[str, float]]:

@@ -71,13 +71,23 @@ def best_apart(ranked: np.ndarray, count: int, radius: float) -> np.ndarray:
 
 
 def climb(
-    search: Search, acquisition: Objective, starts: np.ndarray, steps: int = 100
+    search: Search,
+    acquisition: Objective,
+    starts: np.ndarray,
+    steps: int = 100,
+    free: np.ndarray | bool = True,
 ) -> np.ndarray:
-    """Improve batches (r, q, d) of allowed points. They stay allowed, and come back best first."""
+    """Improve batches (r, q, d) of allowed points. They stay allowed, and come back best first.
+
+    Only the `free` columns move.
+    """
     space, objective = search.space, search.steered(acquisition)
-    ends = space.snap(ascend(objective, starts, steps)[0])
-    if space.integer.any() and not space.integer.all():
-        ends = ascend(objective, ends, steps // 2, free=~space.integer)[0]
+    free = np.broadcast_to(free, space.dimension)
+    ends = space.snap(ascend(objective, starts, steps, free=free)[0])
+    if (space.discrete & ~space.integer).any():
+        ends = _hop(search, objective, ends, free)
+    if space.discrete.any() and not space.discrete.all():
+        ends = space.snap(ascend(objective, ends, steps // 2, free=free & ~space.discrete)[0])
     # A point that broke through a wall, or fell on an earlier run, backs off toward its start.
     flat, origins = ends.reshape(-1, space.dimension), starts.reshape(-1, space.dimension)
     most_trespass = np.maximum(search.trespass(origins), _TRESPASS)
@@ -88,3 +98,17 @@ def climb(
         flat[refused] = space.snap((1 - share) * flat[refused] + share * origins[refused])
     ends = flat.reshape(starts.shape)
     return ends[np.argsort(-objective(ends)[0], kind="stable")]
+
+
+def _hop(search: Search, objective: Objective, batches: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Try each point at other words and adjacent listed numbers, which no gradient leads to."""
+    values = objective(batches)[0]
+    for place in range(batches.shape[1]):
+        values[~search.allowed(batches[:, place])] = -np.inf
+        for moved in search.space.neighbours(batches[:, place].copy(), free):
+            trials = batches.copy()
+            trials[:, place] = moved
+            heights = objective(trials)[0]
+            better = (heights > values) & search.allowed(moved)
+            batches[better], values[better] = trials[better], heights[better]
+    return batches

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from edu.errors import UserError, suggestion
 from edu.search.checks import positive, whole
-from edu.search.designs import fill_gaps, unit_design
+from edu.search.designs import fill_gaps, settings_left, unit_design
 from edu.search.diagnosis import (
     Diagnosis,
     ResultsWarning,
@@ -20,7 +20,7 @@ from edu.search.diagnosis import (
 from edu.search.goal import Goal, Outputs, output_column
 from edu.search.methods import METHODS
 from edu.search.penalties import BESIDE, unchecked_records
-from edu.search.space import Space, is_new
+from edu.search.space import Point, Space, is_new
 from edu.search.state import Search
 
 if TYPE_CHECKING:
@@ -37,10 +37,11 @@ class Optimizer:
     >>> points = optimizer.ask(10)
     >>> optimizer.tell(points, [(p["x"] - 0.3) ** 2 + p["y"] ** 2 for p in points])
 
-    `parameters` maps names to (low, high) or to a `Parameter`. `constraints` are linear limits
-    such as "x + y <= 1", and `limits` maps other outputs to (min, max). `noise` is the output's
-    scatter as a standard deviation: 0 declares exact results, "fit" declares scatter of unknown
-    size, and by default the data decide. `options` are the method's own.
+    `parameters` maps names to (low, high), to a `Parameter`, or to a mapping as in a campaign
+    file, such as {"values": ["open", "deep"]}. `constraints` are linear limits such as
+    "x + y <= 1" or "x + y == 1", and `limits` maps other outputs to (min, max). `noise` is the
+    output's scatter as a standard deviation: 0 declares exact results, "fit" declares scatter of
+    unknown size, and by default the data decide. `options` are the method's own.
     """
 
     def __init__(
@@ -70,11 +71,11 @@ class Optimizer:
         self.goal = Goal(goal, epsilon, target, lower_bound, upper_bound, limits)
         self.last_fit: dict[str, Any] = {}
         self._seed = whole(seed, "seed")
-        self._spread_over = self.space.columns(spread_over)
+        self._spread_over = self.space.columns(spread_over) or self.space.columns(None)
         self._lam = positive(lam, "lambda")
         self._noise = _checked_noise(noise)
         self._options = _checked_options(method, options or {})
-        self._points: list[dict[str, float]] = []
+        self._points: list[Point] = []
         self._outputs: list[dict[str, float]] = []
         self._values = np.empty(0)
         self._x = self._pending = self._excluded = np.empty((0, self.space.dimension))
@@ -105,7 +106,7 @@ class Optimizer:
             if len(gaps) and gaps.min() <= _ROUNDED_BY_USER:
                 self._excluded = np.vstack([self._excluded, self._pending[gaps.argmin()]])
                 self._pending = np.delete(self._pending, gaps.argmin(), axis=0)
-        self._points += [self._typed(point) for point in points]
+        self._points += [self.space.typed(point) for point in points]
         self._outputs += [{name: c[i] for name, c in columns.items()} for i in range(len(x))]
         self._x, self._values = np.vstack([self._x, x]), np.r_[self._values, told]
         self._current = None
@@ -120,7 +121,7 @@ class Optimizer:
         self._pending = self._pending[is_new(self._pending, x)]
         self._excluded = np.vstack([self._excluded, x])
 
-    def ask(self, n: int = 1) -> list[dict[str, float]]:
+    def ask(self, n: int = 1) -> list[Point]:
         """The next n runs: a function of the seed, the told runs and the pending points alone."""
         if whole(n, "The number of points") == 0:
             return []
@@ -143,6 +144,10 @@ class Optimizer:
             warnings.warn(message, ResultsWarning, stacklevel=2)
         self.add_pending(points)
         return points
+
+    def settings_left(self, most: int) -> int:
+        """How many runs `ask` can still give, up to `most`. A grid of values can run out."""
+        return settings_left(self.space, most, self._search().taken)
 
     def basket(self) -> "pd.DataFrame":
         """The best run of each distinct tolerable region, indexed by position in tell order."""
@@ -182,7 +187,7 @@ class Optimizer:
 
     def _propose(self, search: Search, count: int) -> np.ndarray:
         losses = self.goal.loss(search.values[search.ok])
-        informed = len(losses) > max(self.space.dimension, 2) and losses.min() < losses.max()
+        informed = len(losses) > max(len(self.space.varied), 2) and losses.min() < losses.max()
         search.record |= {"method": self.method if informed else "design", "runs": len(search.x)}
         if not len(search.taken):
             return unit_design(self.space, count, "maxpro", self._seed, search.taken)
@@ -224,13 +229,6 @@ class Optimizer:
         """One state for all reading, so that its models are fitted once for each `tell`."""
         self._current = self._current or self._search()
         return self._current
-
-    def _typed(self, point: Mapping[str, Any]) -> dict[str, float]:
-        values = {name: float(point[name]) for name in self.space.names}
-        return {
-            name: int(value) if integer and value.is_integer() else value
-            for (name, value), integer in zip(values.items(), self.space.integer, strict=True)
-        }
 
 
 def _second_looks(search: Search) -> np.ndarray:

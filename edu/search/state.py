@@ -58,9 +58,7 @@ class Search:
     @cached_property
     def inside(self) -> np.ndarray:
         """Which runs keep to today's ranges and linear limits. The others only inform models."""
-        return (np.abs(self.x - 0.5) <= 0.5 + 1e-6).all(axis=1) & (
-            self.space.excess(self.x)[0] <= 1e-6
-        ).all(axis=1)
+        return self.space.contains(self.x)
 
     @cached_property
     def eligible(self) -> np.ndarray:
@@ -173,13 +171,17 @@ class Search:
         return self.log_feasible(points) - self.steering(points)[0]
 
     def steered(self, acquisition: Objective) -> Objective:
-        """A log acquisition of batches (r, q, d), with the steering of every point added."""
+        """A log acquisition of batches (r, q, d), with the steering of every point added.
+
+        A climb on it keeps to the equalities, and to the words that it starts with.
+        """
 
         def objective(batches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            batches, gradient = self.space.tied(batches)
             value, slope = acquisition(batches)
             extra, extra_slope = self.steering(batches.reshape(-1, batches.shape[-1]))
             total = value + extra.reshape(len(batches), -1).sum(axis=1)
-            return total, slope + extra_slope.reshape(batches.shape)
+            return total, gradient(slope + extra_slope.reshape(batches.shape))
 
         return objective
 

@@ -87,6 +87,9 @@ def _netcdf(
     import xarray as xr
 
     types = {"case": int, "batch": int, "status": str, "source": str, "tolerable": bool}
+    words = {name for row in rows for name, cell in row.items() if isinstance(cell, str)}
+    rows = [row | {name: "" for name in words if row[name] is None} for row in rows]
+    types |= dict.fromkeys(words, str)
     variables: dict[str, Any] = {
         netcdf_name(name): (
             "case",

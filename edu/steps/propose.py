@@ -1,11 +1,13 @@
 """The design and propose steps."""
 
 import warnings
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 from edu.campaign.store.campaign import Batch, Campaign
 from edu.campaign.store.runs import Run, read_runs, value_of
 from edu.search.designs import initial_design
+from edu.search.space import Point, is_new
 
 if TYPE_CHECKING:
     from edu.search.optimizer import Optimizer
@@ -13,17 +15,16 @@ if TYPE_CHECKING:
 
 def in_space(campaign: Campaign, runs: list[Run]) -> list[Run]:
     """Leaves out runs from before an accepted change of the parameters."""
-    names = campaign.config.parameters
-    return [run for run in runs if all(name in run.params for name in names)]
+    return [run for run in runs if campaign.config.can_place(run.params)]
 
 
 def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer", list[Run]]:
     """An Optimizer that knows the runs, and those that it was told, in the order of its index."""
     from edu.search.optimizer import Optimizer
 
-    config = campaign.config
+    config, runs = campaign.config, in_space(campaign, runs)
     optimizer = Optimizer(
-        config.ranges,
+        config.space([run.params for run in runs]).parameters,
         **config.objective.goal_arguments(),
         noise=config.objective.noise,
         constraints=config.constraints,
@@ -32,7 +33,6 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
         spread_over=config.search.spread_over,
         seed=config.seed,
     )
-    runs = in_space(campaign, runs)
     output = config.objective.output
     told = [
         run
@@ -42,7 +42,7 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
     told_cases = {run.case for run in told}
     untold = [run for run in runs if run.case not in told_cases]
 
-    def points(runs: list[Run]) -> list[dict[str, float]]:
+    def points(runs: list[Run]) -> list[Point]:
         return [{name: run.params[name] for name in config.parameters} for run in runs]
 
     optimizer.tell(
@@ -58,23 +58,32 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
     if recorded := campaign.batch(number):
         return recorded
     config, runs = campaign.config, read_runs(campaign)
+    first = _still_to_include(campaign, runs)[: len(cases)]
+    count = len(cases) - len(first)
     if number == 0:
-        earlier = [
-            {name: run.params[name] for name in config.parameters}
-            for run in in_space(campaign, runs)
-            if run.status != "withdrawn"
-        ]
-        method = config.design.method
-        points = initial_design(config.space(), len(cases), method, config.seed, earlier or None)
+        earlier = [run.params for run in in_space(campaign, runs) if run.status != "withdrawn"]
+        method, space = config.design.method, config.space(earlier)
+        points = first + initial_design(space, count, method, config.seed, earlier + first)
         batch = Batch(number, cases, points, method, config.seed)
     else:
         optimizer, told = informed_optimizer(campaign, runs)
+        optimizer.add_pending(first)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the driver says them
-            points = optimizer.ask(len(cases))
+            points = first + optimizer.ask(count)
         _name_discounted(campaign, optimizer.last_fit, told)
         batch = Batch(number, cases, points, config.search.method, config.seed, optimizer.last_fit)
     campaign.record(batch)
     return campaign.batch(number) or batch
+
+
+def _still_to_include(campaign: Campaign, runs: list[Run]) -> list[Point]:
+    """The settings of `design.include` that no run has, even if they were added under way."""
+    if not campaign.config.design.include:
+        return []
+    seen = [run.params for run in in_space(campaign, runs)]
+    space = campaign.config.space(seen)
+    wanted = campaign.config.design.included(space)
+    return list(compress(wanted, is_new(space.to_unit(wanted), space.to_unit(seen))))
 
 
 def _name_discounted(campaign: Campaign, fit: dict[str, Any], told: list[Run]) -> None:

@@ -1,6 +1,7 @@
 """The keys of a campaign file."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -14,6 +15,7 @@ from edu.campaign.config.search import Search
 from edu.errors import suggestion
 from edu.schema import Section
 from edu.search import space
+from edu.search.space import Point, Value
 from edu.solvers import SOLVERS, solver_class
 from edu.solvers.base import Solver, SolverSettings, Study
 
@@ -31,7 +33,8 @@ class Config(Section):
         min_length=1, max_length=MAX_PARAMETERS, description="What is varied, by name."
     )
     constraints: list[str] = Field(
-        default_factory=list, description="Linear limits between parameters: `A + 2*B <= 10`."
+        default_factory=list,
+        description="Linear limits between parameters: `A + 2*B <= 10`, or `x + y + z == 1`.",
     )
     objective: Objective = Field(description="What makes a run good.")
     design: Design = Field(default_factory=Design, description="The initial design.")
@@ -65,6 +68,13 @@ class Config(Section):
             if name not in self.parameters:
                 hint = suggestion(name, self.parameters)
                 raise ValueError(f"search.spread_over: there is no parameter '{name}'. {hint}")
+        if self.design.include:
+            self.design.included(self.space())
+        if len(self.design.include) > self.budget:
+            raise ValueError(
+                f"design.include has {len(self.design.include)} settings, more than the budget "
+                f"({self.budget}). Raise the budget."
+            )
         if self.design_size > self.budget:
             raise ValueError(
                 f"design.size ({self.design_size}) is more than the budget ({self.budget}), "
@@ -81,31 +91,49 @@ class Config(Section):
     def design_size(self) -> int:
         if self.design.size is not None:
             return self.design.size
-        return min(10 * len(self.parameters), (self.budget + 1) // 2)
+        return max(min(10 * len(self.varied), (self.budget + 1) // 2), len(self.design.include))
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        return {name: (p.low, p.high) for name, p in self.parameters.items()}
+        """The least and greatest value of each number that is varied."""
+        return {name: (p.low, p.high) for name, p in self.varied.items() if not p.is_words}
+
+    @property
+    def choices(self) -> dict[str, tuple[Value, ...]]:
+        """The values of each parameter that lists them, or its one value if it is fixed."""
+        return {name: p.choices for name, p in self.ranges.items() if p.choices and not p.step}
 
     @property
     def ranges(self) -> dict[str, space.Parameter]:
-        return {
-            name: space.Parameter(p.low, p.high, integer=p.integer, log=p.log)
-            for name, p in self.parameters.items()
-        }
+        return {name: parameter.span() for name, parameter in self.parameters.items()}
+
+    @property
+    def varied(self) -> dict[str, space.Parameter]:
+        return {name: span for name, span in self.ranges.items() if not span.is_fixed}
 
     @property
     def solver_outputs(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([self.objective.output, *self.objective.limits]))
 
-    def space(self) -> space.Space:
-        return space.Space(self.ranges, self.constraints)
+    def space(self, seen: Sequence[Point] = ()) -> space.Space:
+        """With room for the words and fixed values of the points `seen`, if today's differ."""
+        ranges = {
+            name: span.knowing(point[name] for point in seen) for name, span in self.ranges.items()
+        }
+        return space.Space(ranges, self.constraints)
+
+    def can_place(self, point: Point) -> bool:
+        """False for a point from before an accepted change of which parameters there are."""
+        return all(
+            name in point and span.can_hold(point[name]) for name, span in self.ranges.items()
+        )
 
     def solver(self) -> Solver:
         study = Study(
             bounds=self.bounds,
             outputs=self.solver_outputs,
             log_scaled=frozenset(name for name, p in self.parameters.items() if p.log),
+            choices=self.choices,
         )
         return solver_class(self.simulator.kind)(self.simulator, study)
 
