@@ -3,13 +3,17 @@
 import errno
 import json
 import os
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from edu.errors import UserError
+
+T = TypeVar("T")
+_STALE_HANDLE_PAUSES = (0.1, 0.5, 2, 5)
 
 
 @contextmanager
@@ -59,12 +63,34 @@ def to_json(value: Any) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
+def _unless_absent(read: Callable[[], T]) -> T | None:
+    """NFS calls a handle stale when another host has replaced the file. It passes."""
+    pauses = iter(_STALE_HANDLE_PAUSES)
+    while True:
+        try:
+            return read()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            if error.errno != errno.ESTALE or (pause := next(pauses, None)) is None:
+                raise
+            time.sleep(pause)
+
+
+def read_bytes(path: Path) -> bytes | None:
+    return _unless_absent(path.read_bytes)
+
+
+def names_in(folder: Path) -> list[str]:
+    """Empty if there is no such folder. Unlike `glob`, it hides no error."""
+    return _unless_absent(lambda: os.listdir(folder)) or []
+
+
 def read_json(path: Path) -> Any:
     """The content of one of our own JSON files, or None if it does not exist."""
+    content = read_bytes(path)
     try:
-        return json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        return None
+        return None if content is None else json.loads(content)
     except ValueError as error:
         raise UserError(
             f"{path} is damaged ({error}). Restore it from a backup, or move it away."
@@ -75,11 +101,11 @@ def is_disk_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
-def has_room(folder: Path) -> bool:
-    """Whether a megabyte can be written. A real write also meets quotas, which statvfs hides."""
+def has_room(folder: Path, size: int = 1 << 20) -> bool:
+    """Whether so much can be written. A real write also meets quotas, which statvfs hides."""
     try:
         with _draft_of(folder / "room") as draft:
-            _write_synced(draft, os.urandom(1 << 20))
+            _write_synced(draft, os.urandom(size))
     except OSError as error:
         if is_disk_full(error):
             return False

@@ -23,6 +23,8 @@ MOVED = {
     "edu.campaign.render": ["edu.steps.render"],
     "edu.campaign.run_tables": ["edu.exchange.run_tables"],
     "edu.campaign.runs": ["edu.campaign.store.runs"],
+    "edu.campaign.settle": ["edu.execution.settle"],
+    "edu.campaign.simulate": ["edu.steps.simulate"],
     "edu.campaign.summary": ["edu.status.summary"],
     "edu.solvers.placeholders": ["edu.templates.placeholders"],
     "edu.solvers.template": ["edu.templates.template"],

@@ -1,6 +1,7 @@
 """The base of every section of a campaign file."""
 
 import re
+from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, model_validator
@@ -44,6 +45,14 @@ class Section(BaseModel):
             if value is not None:  # a key with nothing after it takes its default
                 clean[key] = _tidy(value, field.annotation)
         return clean
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both_are_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_are_sections else value
+    return result
 
 
 def _tidy(value: Any, annotation: Any) -> Any:

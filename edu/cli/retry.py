@@ -9,12 +9,14 @@ from edu.execution.manage import retry
 
 def command(
     campaign: CampaignPath,
-    cases: Annotated[list[int] | None, typer.Argument(help="By default, all that failed.")] = None,
+    cases: Annotated[
+        list[int] | None, typer.Argument(help="By default, all that failed or stopped the driver.")
+    ] = None,
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Start over, even where there is a checkpoint.")
     ] = False,
 ) -> None:
-    """Make failed or withdrawn cases run again."""
+    """Make failed, misfired or withdrawn cases run again, or let a stopped one go on."""
     reopened = retry(open_campaign(campaign), cases or [], fresh=fresh)
     if reopened:
         print(f"Due again: case {', '.join(map(str, reopened))}. Run snakemake to go on.")

@@ -23,6 +23,7 @@ from edu.driver.views import refresh_views
 from edu.driver.worker import Worker
 from edu.errors import UserError
 from edu.execution import settle
+from edu.execution.brakes import closing_complaint, refuse_if_broken
 from edu.execution.manage import live_jobs
 from edu.files import has_room, is_disk_full
 from edu.schedulers import SCHEDULERS
@@ -30,9 +31,10 @@ from edu.schedulers.base import Site
 from edu.status import summary
 from edu.steps import configure as changes
 from edu.steps.collect import tables_are_current
+from edu.steps.parse import parse
 from edu.steps.propose import propose
 from edu.steps.render import render
-from edu.steps.simulate import Simulation, refuse_if_broken
+from edu.steps.simulate import Simulation
 
 
 def step(method: Callable[..., None]) -> Callable[..., None]:
@@ -68,11 +70,11 @@ class Driver:
     ) -> None:
         self.campaign = campaign
         self.cores_per_case = cores_per_case
-        self.plan = make_plan(campaign, run_again=changes.is_mended(campaign))
+        self.plan = make_plan(campaign, run_again=changes.due_again(campaign))
         self.receipts = Receipts(
             self.plan,
             asynchronous=campaign.config.search.asynchronous,
-            tables_are_stale=not tables_are_current(campaign),
+            tables_are_stale=changes.needs_a_driver(campaign) or not tables_are_current(campaign),
         )
         self.scheduler_name = scheduler
         self.resources = resources
@@ -96,7 +98,9 @@ class Driver:
             self._lock.acquire()
             self._refuse_to_run_beside_slurm()
             is_slurm = self.scheduler_name == "slurm"
-            self.campaign = campaign = changes.put_into_force(self.campaign, on_slurm=is_slurm)
+            self.campaign = campaign = changes.put_into_force(
+                self.campaign, on_slurm=is_slurm, announce=self.announce
+            )
             plan = make_plan(campaign)
             if plan.batches != self.plan.batches or not plan.unfinished <= self.plan.unfinished:
                 raise UserError("The campaign changed just now. Run the same command again.")
@@ -183,10 +187,9 @@ class Driver:
     @step
     def parse(self, number: int) -> None:
         case = self.campaign.case(number)
-        settle.parse(self.campaign, case)
-        if result := case.result():
+        if result := parse(self.campaign, case):
             self.announce(summary.case_line(self.campaign.config, case, result))
-            if result.status == "failed":
+            if result.status != "ok":
                 refuse_if_broken(self.campaign)
 
     @step
@@ -200,6 +203,8 @@ class Driver:
         if number == len(self.receipts.rounds) - 1:
             closing = [summary.basket_table(campaign, basket), caveat(campaign, runs)]
             self.announce("\n".join([*filter(None, closing), f"See {campaign.directory}."]))
+            if complaint := closing_complaint(campaign):
+                raise UserError(complaint)
 
     def announce(self, message: str) -> None:
         # A closed terminal or a full disk must not end a campaign.

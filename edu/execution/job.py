@@ -1,116 +1,174 @@
-"""The program that a case's job runs, in the case's folder.
+"""The program that a case's job runs.
 
 It records each attempt and the result itself, since the driver may be dead. Queued jobs
-outlive upgrades, so its arguments stay as they are: the scheduler, the case and its job's name.
+outlive upgrades, so its arguments stay as they are: the scheduler, the case, its job's name and,
+if it is given, the campaign's folder.
 """
 
+import os
 import signal
 import sys
-import threading
 import time
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from edu.campaign.config import seconds
+from edu.campaign.store.attempt import Attempt, End, Start, Step
 from edu.campaign.store.campaign import Campaign
-from edu.campaign.store.case import Attempt, Case, End, Start
+from edu.campaign.store.case import Case
 from edu.errors import UserError
-from edu.execution import settle
-from edu.execution.watch import Watch
-from edu.files import has_room, is_disk_full, read_json
+from edu.execution import brakes, decks, policy, settle, witnesses
+from edu.execution.liveness import is_live, wait_until
+from edu.execution.watch import Termination, Watch
+from edu.files import is_disk_full, read_json
 from edu.processes import Process
-from edu.schedulers import SCHEDULERS
+from edu.schedulers import SCHEDULERS, Ending
 
 DISK_PATIENCE_SECONDS = 600
+STEPPED_ASIDE = "the job was given a node on which other cases crash"
 
 
 def job_command(scheduler: str, case: Case, name: str) -> list[str]:
     # -P: a script of the user's in the case folder must not shadow a module.
-    return [sys.executable, "-P", "-m", "edu.campaign.job", scheduler, str(case.number), name]
+    module = [sys.executable, "-P", "-m", "edu.campaign.job"]
+    return [*module, scheduler, str(case.number), name, str(case.folder.parent.parent.absolute())]
 
 
 class CaseJob:
     def __init__(self, campaign: Campaign, case: Case, scheduler: str) -> None:
         self.campaign = campaign
         self.case = case
-        self.scheduler = scheduler
-        self.terminated = threading.Event()
+        self.scheduler_name = scheduler
+        self.scheduler = SCHEDULERS[scheduler]
+        self.terminated = Termination()
         self.began = time.monotonic()
-        self.limit = SCHEDULERS[scheduler].seconds_left(seconds(campaign.config.job.time))
+        limit = self.scheduler.seconds_left(seconds(self.level.config.job.time))
+        self.limit = float("inf") if limit is None else limit
+
+    @property
+    def level(self) -> Campaign:
+        return self.campaign.level_of(self.case)
 
     def run(self) -> None:
         may_start = True
         while True:
             previous = self._await_predecessor()
+            with suppress(UserError):  # a mend that was made meanwhile applies to the next step
+                self.campaign = Campaign.read(self.campaign.directory) or self.campaign
+                self.case = self.campaign.case(self.case.number)
             if settle.settle(self.campaign, self.case):
-                self._patiently(lambda: settle.parse(self.campaign, self.case))
+                self._patiently(lambda: settle.conclude(self.campaign, self.case))
                 return
             if not (may_start and self._is_wanted()):
                 return
-            if attempt := self._claim(previous):
-                self._attempt(attempt)
-                may_start = self._is_worth_another_go()
+            step, last = settle.next_for(self.campaign, self.case), self.case.last_attempt()
+            if not isinstance(step, Step) or (last and not last.end):
+                time.sleep(1)
+            elif attempt := self._claim(previous, step):
+                end = self._attempt(attempt)
+                self._patiently(lambda: attempt.close(end))  # noqa: B023
+                may_start = self._may_go_on(attempt, end)
 
     def _await_predecessor(self) -> Attempt | None:
         last = self.case.last_attempt()
-        if last and settle.is_live(last):
+        if last and is_live(last):
             print(f"Waiting for the attempt begun by {last.process}.", flush=True)
-            settle.wait_until(lambda: self.terminated.is_set() or not settle.is_live(last))
+            wait_until(lambda: self.terminated.is_set() or not is_live(self.case.attempts()[-1]))
         return last
 
     def _is_wanted(self) -> bool:
         return (
             self.case.rendered_file.exists()
+            and self.case.has_folder()
             and not self.terminated.is_set()
             and not self.campaign.cancelled_file.exists()
             and self.campaign.is_open(self.case.number)
-            and not settle.opening_failures(self.campaign)
+            and not brakes.streak(self.campaign)[1]
         )
 
-    def _is_worth_another_go(self) -> bool:
-        """After a crash, trying again here saves a wait in the queue, if time is left for it."""
-        last = self.case.last_attempt()
-        has_crashed = bool(last and last.end and last.end.outcome in ("crashed", "stalled"))
+    def _may_go_on(self, attempt: Attempt, end: End) -> bool:
+        """Whether the next step is for this job, and not for another."""
         used = time.monotonic() - self.began
-        return has_crashed and (self.limit is None or used < self.limit / 4)
+        if end.outcome == "finished":
+            return used < self.limit - self._margin(self.limit)
+        # A crash may be the node's fault, so where there are others it is tried on one of them.
+        may_stay = attempt.step.name == "after" or not attempt.start.nodes
+        return end.outcome in policy.CRASHES and may_stay and used < self.limit / 4
 
-    def _claim(self, previous: Attempt | None) -> Attempt | None:
-        scheduler, config = SCHEDULERS[self.scheduler], self.campaign.config
-        job_id = scheduler.own_id()
-        job_log = self.case.records / scheduler.log_name(job_id)
+    def _margin(self, limit: float) -> float:
+        return min(seconds(self.level.config.job.stop_margin), limit / 4)
+
+    def _claim(self, previous: Attempt | None, step: Step) -> Attempt | None:
+        config, job_id = self.level.config, self.scheduler.own_id()
+        job_log = self.case.logs / self.scheduler.log_name(job_id)
         tasks = read_json(self.case.rendered_file)["tasks"]
+        progress, share = witnesses.headway(self.level.solver(), self.case)
+        setup = getattr(config.simulator, "setup", None) or []
         start = Start(
             time=time.time(),
-            scheduler=self.scheduler,
+            scheduler=self.scheduler_name,
             job=job_id,
             process=asdict(Process.current()),
             cores=tasks * config.job.cpus_per_task if job_id else config.local_cores(),
-            progress=self.campaign.solver().progress(self.case.folder),
+            progress=progress,
             token=uuid.uuid4().hex,
             job_log_offset=job_log.stat().st_size if job_log.exists() else 0,
+            step=step,
+            setup=[setup] if isinstance(setup, str) else list(setup),
+            nodes=self.scheduler.own_nodes(),
+            share=share,
+            folder=str(self.case.folder.resolve()),
         )
         return self.case.claim(previous, start)
 
-    def _attempt(self, attempt: Attempt) -> None:
-        job, solver = self.campaign.config.job, self.campaign.solver()
+    def _attempt(self, attempt: Attempt) -> End:
+        level, case, solver = self.level, self.case, self.level.solver()
+        if self._must_step_aside(attempt):
+            return End(time.time(), "interrupted", STEPPED_ASIDE, needs_proof=True)
         try:
-            solver.prepare(self.case.folder)
+            case.logs.mkdir(exist_ok=True)
+            if attempt.step.name == "solver":
+                solver.prepare(case.folder)
+            elif attempt.step.name == "after":
+                decks.renew_scripts(level, case, attempt.step)
         except UserError as error:
-            attempt.close(End(time.time(), "crashed", str(error), exit_code=2))
-            return
-        stop_at = None
-        if self.limit is not None:
-            stop_at = self.began + self.limit - min(seconds(job.stop_margin), self.limit / 4)
-        stall = seconds(job.stall_time) if job.stall_time else solver.STALL_SECONDS
-        code, cause = Watch(solver, self.case, attempt, self.terminated, stop_at, stall).run()
-        now = time.time()
-        if not has_room(self.case.records):  # asked now: there will be room once this is recorded
-            cause = settle.DISK_FULL
-        self._patiently(
-            lambda: settle.close(self.campaign, self.case, attempt, code, at=now, cause=cause)
+            return End(time.time(), "crashed", str(error), exit_code=2)
+        except FileNotFoundError:
+            if case.has_folder():
+                raise
+            return End(time.time(), "interrupted", witnesses.FOLDER_LOST, needs_proof=True)
+        seen = self._watch(attempt).run()
+        now, job = time.time(), Ending()
+        if seen.exit_code is not None:
+            job = self.scheduler.own_ending(attempt.start.time)
+        return witnesses.end_of(solver, case, attempt, seen, job, now)
+
+    def _must_step_aside(self, attempt: Attempt) -> bool:
+        """It was queued before its node was found bad. Only once: there may be no other node."""
+        reasons = [each.end.reason for each in self.case.attempts() if each.end]
+        return (
+            bool(attempt.start.nodes)
+            and STEPPED_ASIDE not in reasons
+            and self.level.config.job.max_interruptions > len(reasons) + 1
+            and not brakes.bad_nodes(self.campaign).keys().isdisjoint(attempt.start.nodes)
         )
+
+    def _watch(self, attempt: Attempt) -> Watch:
+        job, solver = self.level.config.job, self.level.solver()
+        stop_at = end_at = float("inf")
+        stall: float | None = seconds(job.stall_time) if job.stall_time else None
+        if attempt.step.name == "solver":
+            ended = [each for each in self.case.attempts() if each.end]
+            rules, reopened = settle.rules_of(self.level), self.case.reopened_after()
+            affordable = policy.cpu_hours_left(ended, rules, reopened) * 3600 / attempt.start.cores
+            spent_at = time.monotonic() + affordable
+            stop_at = min(self.began + self.limit - self._margin(self.limit), spent_at)
+            end_at = spent_at + self._margin(affordable)  # time to write a checkpoint
+            stall = stall or solver.STALL_SECONDS
+        return Watch(solver, self.case, attempt, self.terminated, stop_at, end_at, stall)
 
     def _patiently(self, record: Callable[[], None]) -> None:
         """A full disk is worth a short wait: the allocation is dear, but so is what we know."""
@@ -126,22 +184,34 @@ class CaseJob:
             return True
 
         last_error: list[OSError] = []
-        if not settle.wait_until(is_recorded, DISK_PATIENCE_SECONDS):
+        if not wait_until(is_recorded, DISK_PATIENCE_SECONDS):
             raise last_error[-1]
 
 
-def main(scheduler: str, number: str, name: str) -> None:
-    # Relative paths keep working if the campaign is moved while the job runs.
-    case = Case(Path(), int(number))
-    if case.is_finished():
-        return
-    campaign = Campaign.read(Path("../.."))
-    if campaign is None or campaign.job_name(case) != name:
+def _find_campaign(number: int, name: str, directory: str | None) -> Campaign | None:
+    """Two folders up, even if it was moved; but where `cases` is a link, only the path tells."""
+    for place in map(Path, filter(None, ["../..", directory])):
+        campaign = Campaign.read(place)
+        if campaign and campaign.job_name(case := campaign.case(number)) == name:
+            with suppress(OSError):
+                if case.folder.samefile(Path()):
+                    # From there, paths hold if the campaign is moved or the case's folder deleted.
+                    os.chdir(place)
+                    return Campaign.read(Path())
+    return None
+
+
+def main(scheduler: str, number: str, name: str, directory: str | None = None) -> None:
+    campaign = _find_campaign(int(number), name, directory)
+    if campaign is None:
         print("The campaign has left this folder since the job was submitted.")
+        return
+    case = campaign.case(int(number))
+    if case.is_finished():
         return
     job = CaseJob(campaign, case, scheduler)
     for ending in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(ending, lambda *_: job.terminated.set())
+        signal.signal(ending, job.terminated.note)
     try:
         job.run()
     except OSError as error:

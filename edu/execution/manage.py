@@ -1,4 +1,4 @@
-"""What a user does to a campaign by hand: cancel, retry and withdraw."""
+"""What a user does to a campaign by hand: cancel, retry, accept and withdraw."""
 
 from contextlib import suppress
 
@@ -10,8 +10,8 @@ from edu.campaign.store.case import Case
 from edu.campaign.store.lock import DriverLock, current_driver
 from edu.campaign.store.runs import Run, read_runs
 from edu.errors import UserError
-from edu.execution import settle
-from edu.files import replace_file, to_json
+from edu.execution import brakes, liveness, settle
+from edu.files import is_disk_full, replace_file, to_json
 from edu.schedulers import slurm_commands as slurm
 
 
@@ -35,7 +35,7 @@ def live_jobs(campaign: Campaign) -> list[slurm.Listed]:
 
 def cancel(campaign: Campaign) -> int:
     """Stop the driver and every job, and say how many. Results and restart files stay."""
-    campaign.cancelled_file.touch()  # the driver, and any job that starts, obey this
+    _leave_word_to_stop(campaign)
     settle.wait_until(lambda: current_driver(campaign.directory) is None, 10)
     running = [found for case in campaign.cases() if (found := _local_processes(case))]
     # Each job ends its solver and records the attempt, which takes a moment.
@@ -47,18 +47,34 @@ def cancel(campaign: Campaign) -> int:
     return len(running) + len(jobs)
 
 
+def _leave_word_to_stop(campaign: Campaign) -> None:
+    """The driver, and any job that starts, obey the file. A rename needs no room and no inode."""
+    try:
+        campaign.cancelled_file.touch()
+    except OSError as error:
+        if not is_disk_full(error):
+            raise
+        with suppress(OSError):
+            campaign.spare_file.rename(campaign.cancelled_file)
+    driver = current_driver(campaign.directory)
+    if driver and not campaign.cancelled_file.exists():
+        if not driver.is_alive():
+            raise UserError(
+                f"The disk of {campaign.directory} is full, so the driver cannot be told to stop. "
+                f"End it ({driver}), and run `edu cancel` again."
+            )
+        processes.end([psutil.Process(driver.pid)], grace_seconds=10)
+
+
 def _local_processes(case: Case) -> list[psutil.Process]:
     """The case's job on this machine, or else the solver that it left behind."""
-    last = case.last_attempt()
+    last = None if case.is_finished() else case.last_attempt()
     if not last or last.start.job or not last.process.is_visible() or not settle.is_live(last):
         return []
-    with suppress(psutil.Error, OSError):
+    with suppress(psutil.Error):
         if last.process.is_alive():
-            job = psutil.Process(last.process.pid)
-            # A copied campaign's records name the original's processes.
-            return [job] if case.folder.samefile(job.cwd()) else []
-        return processes.marked(settle.ATTEMPT_VARIABLE, last.start.token)
-    return []
+            return [psutil.Process(last.process.pid)]
+    return liveness.survivors(last)
 
 
 def _named_runs(campaign: Campaign, numbers: list[int]) -> list[Run]:
@@ -72,15 +88,17 @@ def _named_runs(campaign: Campaign, numbers: list[int]) -> list[Run]:
 
 
 def retry(campaign: Campaign, numbers: list[int], *, fresh: bool = False) -> list[int]:
-    """Make failed or withdrawn cases due again; by default, all that failed."""
+    """Make cases due again; by default, all that failed and those that stopped the campaign."""
+    streak = {life.case for life in brakes.streak(campaign)[1]}
     if numbers:
         runs = _named_runs(campaign, numbers)
     else:
-        runs = [run for run in read_runs(campaign) if run.status == "failed" and run.case > 0]
+        own = [run for run in read_runs(campaign) if run.case > 0]
+        runs = [run for run in own if run.status == "failed" or run.case in streak]
     for run in runs:
         if run.case < 0:
             raise UserError(f"Case {run.case} was imported, so it cannot be run here.")
-        if run.status not in ("failed", "withdrawn"):
+        if run.status not in ("failed", "misfire", "withdrawn") and run.case not in streak:
             mend = "Let it finish." if run.status == "pending" else "Withdraw it first."
             raise UserError(f"Case {run.case} is {run.status}, not failed. {mend}")
         if not run.params.keys() >= campaign.config.parameters.keys():
@@ -88,12 +106,23 @@ def retry(campaign: Campaign, numbers: list[int], *, fresh: bool = False) -> lis
     with DriverLock(campaign.directory):  # a live driver would not see them
         for run in runs:
             case = campaign.case(run.case)
-            if not fresh and run.status == "failed" and case.attempts():
+            is_resumable = not fresh and run.status != "withdrawn" and case.attempts()
+            if is_resumable or run.status == "pending":
                 case.reopen()
-            elif case.folder.exists():
+            else:
                 case.set_aside(campaign.shelf)
             campaign.withdrawal_file(run.case).unlink(missing_ok=True)
+        brakes.set_accepted(campaign, brakes.accepted_cases(campaign) - {r.case for r in runs})
     return [run.case for run in runs]
+
+
+def accept(campaign: Campaign) -> list[int]:
+    """Take the failures and misfires so far as real, so that they no longer stop the campaign."""
+    lives = [life for level in brakes.lives(campaign).values() for life in level]
+    wrong = {life.case for life in lives if life.state in ("failed", "misfire", "crashing")}
+    new = wrong - brakes.accepted_cases(campaign)
+    brakes.set_accepted(campaign, wrong)
+    return sorted(new)
 
 
 def withdraw(campaign: Campaign, numbers: list[int], reason: str, *, undo: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""Runs the solver for one attempt, and watches over it."""
+"""Runs one attempt, and watches over it."""
 
 import os
 import subprocess
@@ -6,17 +6,43 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from edu import processes
-from edu.campaign.store.case import Attempt, Case, Outcome
-from edu.execution.settle import ATTEMPT_VARIABLE
-from edu.files import read_json
+from edu.campaign.store.attempt import Attempt, Outcome
+from edu.campaign.store.case import Case
+from edu.execution import leftovers
+from edu.execution.liveness import ATTEMPT_VARIABLE, BEAT_SECONDS, files_of, signature
+from edu.files import has_room, read_json
 from edu.solvers.base import Solver
 
-BEAT_SECONDS = 15
 GRACE_SECONDS = 3
+# A scheduler signals the solver and us in no fixed order.
+SIGNAL_LAG_SECONDS = 0.5
+PROBE_BYTES = 1 << 14
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What the watch saw. The fields are those of `Evidence`."""
+
+    exit_code: int | None = None
+    cut_off: tuple[Outcome, str] | None = None
+    wrote_after_signal: bool = False
+    left_running: bool = False
+    disk_is_full: bool = False
+    disk_was_full: bool = False
+
+
+class Termination(threading.Event):
+    """Set when the job is told to end."""
+
+    at = float("inf")
+
+    def note(self, *_: object) -> None:
+        self.at = min(self.at, time.time())
+        self.set()
 
 
 @dataclass
@@ -24,16 +50,27 @@ class Watch:
     solver: Solver
     case: Case
     attempt: Attempt
-    terminated: threading.Event
-    stop_at: float | None
+    terminated: Termination
+    stop_at: float
     """When, on the monotonic clock, to ask for a checkpoint."""
+    end_at: float
+    """When the case has cost all that it may."""
     stall_seconds: float | None
+    _disk_was_full: bool = False
+    _looked_at: float = field(default_factory=time.monotonic)
+    _silence: float = 0.0
+    _quiet_looks: int = 0
+    _written: object = None
+    _cut_at: float = float("inf")
 
-    def run(self) -> tuple[int | None, tuple[Outcome, str] | None]:
-        """The solver's exit code, or else why it was cut off."""
+    def run(self) -> Seen:
+        step = self.attempt.step
+        is_solver = step.name == "solver"
+        script = self.solver.script() if is_solver else self.solver.step_script(step.command)
+        leftovers.keep_orphans()
         with self.attempt.log.open("ab") as log:
             child = subprocess.Popen(
-                ["bash", "-c", self.solver.script()],
+                ["bash", "-c", script],
                 cwd=self.case.folder,
                 env=self._environment(),
                 stdin=subprocess.DEVNULL,
@@ -41,12 +78,20 @@ class Watch:
                 stderr=log,
             )
         try:
-            return self._follow(child)
+            seen = self._follow(child)
+            is_full = not self._has_room()  # asked at once: there may be room again in a moment
+            if seen.exit_code == 0 and not is_full and leftovers.descendants():
+                seen = self._follow_leftovers(child)
+                is_full = not self._has_room()
         finally:
             # Whatever it left behind would share the folder with the next attempt.
-            own = processes.marked(ATTEMPT_VARIABLE, self.attempt.start.token)
-            processes.end(own, GRACE_SECONDS)
+            marked = processes.marked(ATTEMPT_VARIABLE, self.attempt.start.token)
+            processes.end([*{*marked, *leftovers.descendants()}], GRACE_SECONDS)
             child.kill()
+        if seen.exit_code is None:
+            signalled_at = min(self.terminated.at, self._cut_at) - SIGNAL_LAG_SECONDS
+            seen = replace(seen, wrote_after_signal=signature(self._results())[1] > signalled_at)
+        return replace(seen, disk_is_full=is_full, disk_was_full=self._disk_was_full)
 
     def _environment(self) -> dict[str, str]:
         shape = read_json(self.case.rendered_file)
@@ -58,50 +103,89 @@ class Watch:
             ATTEMPT_VARIABLE: self.attempt.start.token,
         }
 
-    def _follow(
-        self, child: subprocess.Popen[bytes]
-    ) -> tuple[int | None, tuple[Outcome, str] | None]:
-        interval = min(BEAT_SECONDS, (self.stall_seconds or float("inf")) / 4)
-        looked_at = time.monotonic()
-        written, silence = None, 0.0
+    def _follow(self, child: subprocess.Popen[bytes]) -> Seen:
         while True:
             with suppress(subprocess.TimeoutExpired):
                 child.wait(0.25)
             if child.returncode:
-                # A scheduler signals the solver and us in no fixed order.
-                self.terminated.wait(1 if self.attempt.start.job else 0.1)
-            if self.terminated.is_set():
-                return None, ("interrupted", "the job was told to end")
-            if child.returncode is not None:
-                return child.returncode, None
-            now = time.monotonic()
-            if self.stop_at is not None and now >= self.stop_at:
-                with suppress(OSError):
-                    self.solver.request_stop(self.case.folder)
-                    self.stop_at = None
-            if now - looked_at < interval:
-                continue
-            looked_at = now
-            with suppress(OSError):
-                self.attempt.beat()
-            if self.stall_seconds is None:
-                continue
-            if (size := self._written()) != written:
-                written, silence = size, 0.0
-                continue
-            silence += interval  # not by the clock, which runs on while a job is suspended
-            if silence >= self.stall_seconds:
-                return None, ("stalled", f"the solver wrote nothing for {self.stall_seconds:g} s")
+                self.terminated.wait(2 * SIGNAL_LAG_SECONDS if self.attempt.start.job else 0.1)
+            if child.returncode is not None and not self.terminated.is_set():
+                return Seen(child.returncode)
+            if cause := self._tend(child):
+                return Seen(None, cause)
 
-    def _written(self) -> tuple[int, float]:
-        """Changes whenever the solver writes to its folder or its log."""
-        files = [self.attempt.log]
-        for parent, folders, names in os.walk(self.case.folder):
-            folders[:] = [name for name in folders if Path(parent, name) != self.case.records]
-            files += [Path(parent, name) for name in names]
-        size, newest = 0, 0.0
-        for file in files:
+    def _follow_leftovers(self, child: subprocess.Popen[bytes]) -> Seen:
+        """A solver that was sent to the background is waited for as if it had not been."""
+        verdict = self.solver.judge(self.case.folder, self.attempt.log, 0)
+        if verdict.is_proven and self.attempt.step.name == "solver":
+            return Seen(0)
+        looks_finished = verdict.state == "finished"
+        left = leftovers.Leftovers(
+            lambda: signature(self._results() if looks_finished else self._everything()),
+            looks_finished=looks_finished or self.attempt.step.name != "solver",
+        )
+        codes: list[int] = []
+        leftovers.reap(child.pid)
+        while left.are_at_work():
+            time.sleep(0.5)
+            codes += leftovers.reap(child.pid)
+            if cause := self._tend(child):
+                return Seen(None, cause, left_running=True)
+        codes += leftovers.reap(child.pid)
+        failure = next(filter(None, codes), 0) if left.has_worked else 0
+        # Workers that all stay, and fall silent, hang. If one ended well, the rest only helped.
+        hangs = left.has_worked and not codes and bool(leftovers.descendants())
+        return Seen(failure if failure >= 0 else 128 - failure, left_running=hangs)
+
+    def _tend(self, child: subprocess.Popen[bytes]) -> tuple[Outcome, str] | None:
+        """Do what is due, and say why the attempt must be cut off, if it must."""
+        cause = self._cause_to_cut(child)
+        if cause:
+            self._cut_at = time.time()
+        return cause
+
+    def _cause_to_cut(self, child: subprocess.Popen[bytes]) -> tuple[Outcome, str] | None:
+        now = time.monotonic()
+        if self.terminated.is_set():
+            return "interrupted", "the job was told to end"
+        if now >= self.end_at:
+            return "interrupted", "the case reached job.max_cpu_hours"
+        if now >= self.stop_at:
             with suppress(OSError):
-                status = file.lstat()
-                size, newest = size + status.st_size, max(newest, status.st_mtime)
-        return size, newest
+                self.solver.request_stop(self.case.folder)
+                self.stop_at = float("inf")
+        interval = min(BEAT_SECONDS, (self.stall_seconds or float("inf")) / 4)
+        if now - self._looked_at < interval:
+            return None
+        self._looked_at = now
+        with suppress(OSError):
+            self.attempt.beat()
+        if child.returncode is None:
+            leftovers.reap(child.pid)
+        if not self.case.has_folder():
+            return "interrupted", "the case's folder was moved or deleted"
+        self._disk_was_full |= not self._has_room()
+        # Not by the clock, which runs on while a job is suspended.
+        self._silence += interval
+        if self.stall_seconds and self._has_stalled(self.stall_seconds):
+            return "stalled", f"the solver wrote nothing for {self.stall_seconds:g} s"
+        return None
+
+    def _has_stalled(self, limit: float) -> bool:
+        """Looks at a folder of many files only a few times for each `limit`."""
+        if self._silence < limit / 4:
+            return False
+        written = signature(self._everything())
+        self._quiet_looks = self._quiet_looks + 1 if written == self._written else 0
+        self._written, self._silence = written, 0.0
+        return self._quiet_looks >= 4
+
+    def _has_room(self) -> bool:
+        return not self.case.logs.exists() or has_room(self.case.logs, PROBE_BYTES)
+
+    def _everything(self) -> list[Path]:
+        return [self.attempt.log, *files_of(self.case.folder)]
+
+    def _results(self) -> list[Path]:
+        needed = self.solver.needed_files(self.case.folder)
+        return list(files_of(self.case.folder)) if needed is None else needed

@@ -36,11 +36,14 @@ class Columns:
             dict.fromkeys([*config.parameters, *(name for run in runs for name in run.params)])
         )
         names = [config.objective.output, *(name for run in runs for name in run.outputs)]
-        taken = {*OWN_COLUMNS, *self.parameters}
+        has_levels = config.coarse or any(run.fidelity == "coarse" for run in runs)
+        is_marked = {"stale": any(run.stale for run in runs), "fidelity": has_levels}
+        self.marks = [name for name in is_marked if is_marked[name] and name not in self.parameters]
+        taken = {*OWN_COLUMNS, *self.marks, *self.parameters}
         self.outputs = {name: f"output_{name}" if name in taken else name for name in names}
         self.names = [
             "case", "batch", "status", *self.parameters, *self.outputs.values(),
-            "objective", "tolerable", "source",
+            "objective", "tolerable", "source", *self.marks,
         ]  # fmt: skip
         self.units = {name: parameter.unit for name, parameter in config.parameters.items()}
         for run in runs:
@@ -48,7 +51,7 @@ class Columns:
         self.units["objective"] = self.units.get(self.outputs[config.objective.output], "")
 
     def row(self, run: Run) -> dict[str, Any]:
-        cells = {name: getattr(run, name) for name in OWN_COLUMNS} | run.params
+        cells = {name: getattr(run, name) for name in (*OWN_COLUMNS, *self.marks)} | run.params
         cells |= {self.outputs[name]: value for name, value in run.outputs.items()}
         return {name: cells.get(name) for name in self.names}
 
@@ -90,6 +93,7 @@ def _netcdf(
     words = {name for row in rows for name, cell in row.items() if isinstance(cell, str)}
     rows = [row | {name: "" for name in words if row[name] is None} for row in rows]
     types |= dict.fromkeys(words, str)
+    types |= {name: bool if name == "stale" else str for name in columns.marks}
     variables: dict[str, Any] = {
         netcdf_name(name): (
             "case",

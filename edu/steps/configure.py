@@ -2,8 +2,7 @@
 
 import getpass
 import platform
-import re
-import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from importlib import metadata
@@ -11,132 +10,134 @@ from pathlib import Path
 
 from edu.campaign.config import Config
 from edu.campaign.config.loading import load_config
-from edu.campaign.store.campaign import MANIFEST, Campaign, open_campaign
-from edu.campaign.store.case import Case
-from edu.campaign.store.lock import DriverLock
+from edu.campaign.store import migration
+from edu.campaign.store.attempt import Step
+from edu.campaign.store.campaign import FORMAT, MANIFEST, Campaign, open_campaign
+from edu.campaign.store.lock import DriverLock, current_driver
 from edu.campaign.store.runs import read_runs
 from edu.errors import UserError
-from edu.execution import settle
+from edu.execution import brakes, settle
+from edu.execution.policy import solved_by
 from edu.files import read_json, replace_file, to_json, write_once
+from edu.steps.meaning import changes_of_meaning, deck_changes
+from edu.steps.parse import read_all_again
 from edu.templates.template import Template
 
 PACKAGES = ("edu-cfd", "snakemake", "torch", "botorch", "gpytorch", "numpy", "scipy", "cantera")
-# These say how the solver is started or checked; all others, what its results mean.
-LAUNCH_KEYS = {"command", "setup", "template", "checkpoints", "licence_pattern", "check_echo"}
 
 
 def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
     """The campaign as it will be under `config`. Writes nothing."""
-    template = config.simulator.template
-    digest = Template(Path(template).expanduser()).digest() if template else None
     old = Campaign.read(config.folder)
-    if old is None:
-        if any(config.folder.glob("cases/*")):
-            raise UserError(
-                f"{config.folder} has cases but no {MANIFEST}. Restore that file, or choose "
-                "another `directory`."
-            )
-        return Campaign(config.folder, config, template_digest=digest)
-    new = replace(old, config=config, template_digest=digest)
-    if not accept_changes and (changes := _changes_of_meaning(old, new)):
+    if old is None and any(
+        any(config.folder.glob(f"{top}/[0-9]*")) for top in ("cases", "records")
+    ):
+        raise UserError(
+            f"{config.folder} has cases but no {MANIFEST}. Restore that file, or choose "
+            "another `directory`."
+        )
+    new = replace(
+        old or Campaign(config.folder, config),
+        directory=config.folder,
+        config=config,
+        template_digest=_template_digest(config),
+        coarse_template_digest=_template_digest(config.at("coarse")) if config.coarse else None,
+    )
+    if old and not accept_changes and (changes := changes_of_meaning(old, new)):
         start_over = "delete this rehearsal's folder" if config.dry_run else "choose a new `name`"
         raise UserError(
             f"{old.directory} has runs that would now mean something else:\n"
             + "".join(f"  - {change}\n" for change in changes)
             + f"Undo that, or {start_over}. To keep the old runs and go on "
-            "regardless, run once with `--config accept_changes=true`."
+            "regardless, run once with `--config accept_changes=true`. Runs that have only "
+            "failed then start afresh."
         )
     return new
 
 
-def _changes_of_meaning(old: Campaign, new: Campaign) -> list[str]:
-    before, after = old.config, new.config
-    changes = []
-    has_points = old.batches() or old.import_files()
-    if set(before.parameters) != set(after.parameters) and has_points:
-        names = [", ".join(config.parameters) for config in (before, after)]
-        changes.append(f"parameters: were {names[0]}; are now {names[1]}")
-    for name in before.parameters.keys() & after.parameters.keys():
-        units = [config.parameters[name].unit for config in (before, after)]
-        if all(units) and units[0] != units[1] and has_points:
-            changes.append(f"parameters.{name}.unit: was {units[0]}; is now {units[1]}")
-    for output in sorted(set(after.solver_outputs) - set(before.solver_outputs)):
-        if any(run.status == "ok" and output not in run.outputs for run in read_runs(old)):
-            changes.append(f"objective: the runs so far have no output {output}")
-    if (solver_changes := _solver_changes(old, new)) and _has_work(old):
-        changes += solver_changes
-    return changes
+def _template_digest(config: Config) -> str | None:
+    template = config.simulator.template
+    return Template(Path(template).expanduser()).digest() if template else None
 
 
-def _solver_changes(old: Campaign, new: Campaign) -> list[str]:
-    before, after = old.config, new.config
-    changes = []
-    if old.template_digest != new.template_digest:
-        changes.append(
-            f"simulator.template: the content of {after.simulator.template or '(none)'} "
-            f"differs from what was used, which is kept in {old.template_copy or '(none)'}"
-        )
-    was, now = (config.to_dict()["simulator"] for config in (before, after))
-    for key in sorted((was.keys() | now.keys()) - LAUNCH_KEYS):
-        is_addition = key == "outputs" and was.get(key, {}).items() <= now.get(key, {}).items()
-        if was.get(key) != now.get(key) and not is_addition:
-            changes.append(f"simulator.{key}: was {was.get(key)}; is now {now.get(key)}")
-    if ("edu-standin" in before.command) != ("edu-standin" in after.command):
-        changes.append("simulator.command: the stand-in's results would mix with real ones")
-    if after.simulator.kind == "analytic" and list(before.ranges.items()) != list(
-        after.ranges.items()
-    ):
-        changes.append("parameters: an analytic function is scaled to their ranges, in their order")
-    return changes
+def needs_a_driver(campaign: Campaign) -> bool:
+    """Whether there is something to do, or to say, even if no case is left to run."""
+    return campaign.format < FORMAT or bool(brakes.closing_complaint(campaign))
 
 
-def _has_work(campaign: Campaign) -> bool:
-    """Whether any case has a result, or is on its way to one."""
-
-    def has_work(case: Case) -> bool:
-        if result := case.result():
-            return result.status != "failed"
-        return any(not a.end or a.end.progressed for a in case.attempts_since_retry())
-
-    withdrawn = campaign.withdrawals()
-    return any(has_work(case) for case in campaign.cases() if case.number not in withdrawn)
-
-
-def is_mended(campaign: Campaign) -> bool:
-    """Whether nothing has worked so far, and how cases are run has just been changed."""
+def due_again(campaign: Campaign) -> set[int]:
+    """The cases that the edit which is about to come into force gives another chance."""
     old = Campaign.read(campaign.directory)
-    if old is None or any(r.status != "failed" for c in old.cases() if (r := c.result())):
-        return False
-    if old.config.job != campaign.config.job and settle.opening_failures(old):
-        return True
-    before, after = (
-        (each.template_digest, each.config.simulator, each.config.solver_outputs)
-        for each in (old, campaign)
-    )
-    return before != after
+    if old is None or old.manifest() == campaign.manifest():
+        return set()
+    due, streak = set(), {life.case for life in brakes.streak(old)[1]}
+    for fidelity, lives in brakes.lives(old).items():
+        if fidelity not in campaign.levels:
+            continue
+        was, now = old.at(fidelity), campaign.at(fidelity)
+        has_new_deck = bool(deck_changes(was, now))
+        has_new_launch = has_new_deck or _launch(was) != _launch(now)
+        has_worked = any(life.state == "ok" for life in lives)
+        for life in lives:
+            case = campaign.case(life.case)
+            attempts = case.attempts()
+            if not attempts[-1].end:
+                continue
+            is_suspect = life.case in streak or not (has_worked or life.is_accepted)
+            if life.state == "misfire":
+                is_mended = has_new_deck and is_suspect
+            elif life.state in ("failed", "crashing"):
+                has_new_job = was.config.job != now.config.job and not solved_by(attempts)
+                is_mended = (has_new_launch and is_suspect) or (has_new_job and life.case in streak)
+            else:
+                is_mended = False
+            if was.after_steps != now.after_steps and solved_by(attempts):
+                has_files = case.has_folder() and not case.cleaned_file.exists()
+                step = settle.next_for(campaign, case)
+                is_mended |= has_files and isinstance(step, Step) and case.is_finished()
+            if is_mended:
+                due.add(life.case)
+    return due
 
 
-def put_into_force(campaign: Campaign, *, on_slurm: bool = False) -> Campaign:
+def _launch(level: Campaign) -> object:
+    settings = level.config.simulator
+    return settings.model_dump(include=set(settings.LAUNCH_KEYS - {"after", "template"}))
+
+
+def put_into_force(
+    campaign: Campaign, *, on_slurm: bool = False, announce: Callable[[str], None] = print
+) -> Campaign:
     """Record the configuration in the folder. The caller holds the driver's lock."""
-    if is_mended(campaign):
-        for case in campaign.cases():
-            if all(attempt.end for attempt in case.attempts()):
-                case.reopen()
+    stored = Campaign.read(campaign.directory)
+    if stored:
+        migration.gather_records(stored)
+    for number in sorted(due_again(campaign)):
+        campaign.case(number).reopen()
     _withdraw_unrunnable(campaign)
-    template, copy = campaign.config.simulator.template, campaign.template_copy
-    if template and copy and not copy.exists():
-        Template(Path(template).expanduser()).snapshot(copy)
-    if stored := Campaign.read(campaign.directory):
-        campaign = replace(campaign, identity=stored.identity, slurm_users=stored.slurm_users)
-    else:
-        name = re.sub(r"[^A-Za-z0-9]+", "-", campaign.config.name).strip("-")[:24]
-        campaign = replace(campaign, identity=f"edu-{name}-{uuid.uuid4().hex[:8]}")
-    if on_slurm:
-        users = sorted({*campaign.slurm_users, getpass.getuser()})
-        campaign = replace(campaign, slurm_users=tuple(users))
+    for level in campaign.levels.values():
+        template, copy = level.config.simulator.template, level.template_copy
+        if template and copy and not copy.exists():
+            Template(Path(template).expanduser()).snapshot(copy)
+    if stored and migration.is_copy(stored):
+        migration.claim_cases_folder(stored)
+        announce(f"{campaign.directory} is a copy of {stored.location}, and gets its own jobs.")
+        stored = None
+    users = {*(stored.slurm_users if stored else ()), *([getpass.getuser()] if on_slurm else ())}
+    campaign = Campaign(
+        campaign.directory,
+        campaign.config,
+        stored.identity if stored else migration.new_identity(campaign.config.name),
+        campaign.template_digest,
+        tuple(sorted(users)),
+        campaign.coarse_template_digest,
+        str(campaign.directory.resolve()),
+    )
     manifest = campaign.manifest() | {"versions": _versions()}
     if manifest != read_json(campaign.directory / MANIFEST):
         replace_file(campaign.directory / MANIFEST, to_json(manifest))
+    campaign.spare_file.touch()
+    read_all_again(campaign, announce)
     return campaign
 
 
@@ -165,10 +166,11 @@ def as_named(path: Path) -> Campaign:
 
 
 def open_or_create(path: Path) -> Campaign:
-    """The campaign, with a folder that is ready for runs with the parameters of `path`."""
+    """The campaign with its file in force, unless a driver is at work on another version."""
     campaign = as_named(path)
     stored = Campaign.read(campaign.directory)
-    if stored and stored.config.parameters == campaign.config.parameters:
-        return stored
+    is_usable = stored and stored.config.parameters == campaign.config.parameters
+    if stored and is_usable and (stored == campaign or current_driver(campaign.directory)):
+        return open_campaign(path)
     with DriverLock(campaign.directory):
         return put_into_force(campaign)

@@ -3,20 +3,23 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from edu.campaign.config import Config, seconds
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt, Case, tail
 from edu.errors import UserError
-from edu.execution import settle
+from edu.execution import brakes, settle
+from edu.execution.brakes import refuse_if_broken
 from edu.execution.job import job_command
-from edu.files import has_room, read_json
+from edu.files import has_room, read_json, write_once
 from edu.schedulers import Ending, Job, Scheduler
+from edu.steps.render import render
 
 PATIENCE = 3
 """Jobs in a row that the site may spoil before the driver stops and says so."""
 RESUME = "and run the same command again. No case is marked failed."
+_reported_nodes: set[str] = set()
 
 
 def job_for(config: Config, name: str, case: Case, scheduler: str) -> Job:
@@ -26,25 +29,13 @@ def job_for(config: Config, name: str, case: Case, scheduler: str) -> Job:
         name=name,
         folder=case.folder,
         command=job_command(scheduler, case, name),
-        log_folder=Case.RECORDS,
+        log_folder=Case.LOGS,
         nodes=shape["nodes"],
         tasks=shape["tasks"],
         cpus_per_task=config.job.cpus_per_task,
         seconds=seconds(config.job.time),
         memory=config.job.memory,
     )
-
-
-def refuse_if_broken(campaign: Campaign) -> None:
-    failures = settle.opening_failures(campaign)
-    if failures and (result := failures[0].result()):
-        raise UserError(
-            f"{campaign.directory}: the first {len(failures)} cases all failed, so the rest of "
-            f"the budget is not spent.\n{failures[0].folder}: {result.reason}\n"
-            + "".join(f"  | {line}\n" for line in result.log_tail.splitlines())
-            + "Mend the campaign file or the template and run the same command again. If the "
-            f"cause lay elsewhere, first run `edu retry` on {campaign.directory}."
-        )
 
 
 @dataclass
@@ -60,51 +51,100 @@ class Simulation:
 
     def _job(self) -> Job:
         name = self.campaign.job_name(self.case)
-        return job_for(self.campaign.config, name, self.case, self.scheduler_name)
+        return job_for(
+            self.campaign.level_of(self.case).config, name, self.case, self.scheduler_name
+        )
 
     def has_job(self) -> bool:
         return self.scheduler.find(self._job()) is not None
 
     def run(self) -> None:
-        campaign, case, job = self.campaign, self.case, self._job()
+        campaign, case = self.campaign, self.case
         ending = None
         while campaign.is_open(case.number):
-            if job_id := self.scheduler.find(job):
+            if job_id := self.scheduler.find(self._job()):
                 self.announce(f"Adopted job {job_id} of {case}.")
-                case.submitted_file.touch()
+                self._mark_submitted()
                 ending = self._follow(job_id, case.attempts(), is_own=False)
                 continue
             if settle.settle(campaign, case, ending):
-                return
+                settle.conclude(campaign, case)
+                continue
+            if self._await_unlisted_work():
+                continue
             refuse_if_broken(campaign)
             if ending is not None:
                 self._recover()
             self._await_room()
+            self._render_if_lost()
             earlier = case.attempts()
-            job_id = self.scheduler.submit(job)
-            case.submitted_file.touch()
+            job_id = self.scheduler.submit(replace(self._job(), exclude=self._nodes_to_avoid()))
+            self._mark_submitted()
             if not self.scheduler.shares_disk_cache:
                 self.announce(f"Submitted {case} as job {job_id}.")
             ending = self._follow(job_id, earlier, is_own=True)
+
+    def _mark_submitted(self) -> None:
+        write_once(self.case.submitted_file, "")
+
+    def _await_unlisted_work(self) -> bool:
+        """Here a second job would wait in its place, which on a cluster would hold its nodes."""
+        case, last = self.case, self.case.last_attempt()
+        if not last or last.end or (self.scheduler.shares_disk_cache and case.has_folder()):
+            return False
+        self.announce(
+            f"Waiting: {case} has no job in the queue, but its folder shows signs of life "
+            f"(its last attempt was begun by {last.process})."
+        )
+        settle.wait_until(lambda: not settle.is_live(case.attempts()[-1]))
+        return True
+
+    def _render_if_lost(self) -> None:
+        campaign, case = self.campaign, self.case
+        if not (case.has_folder() and case.rendered_file.exists()):
+            self.announce(f"Warning: the folder of {case} is gone, so it starts afresh.")
+            render(campaign, case, campaign.proposal_of(case.number)["params"])
+        case.logs.mkdir(exist_ok=True)
+
+    def _nodes_to_avoid(self) -> list[str]:
+        if self.scheduler.shares_disk_cache:
+            return []
+        return sorted({*self._bad_nodes(), *brakes.nodes_that_crashed(self.case)})
+
+    def _bad_nodes(self) -> list[str]:
+        found = brakes.bad_nodes(self.campaign)
+        for node, cases in found.items():
+            if node not in _reported_nodes:
+                _reported_nodes.add(node)
+                self.announce(
+                    f"Warning: node {node} is excluded from now on. Cases "
+                    f"{', '.join(map(str, cases))} crashed there and work elsewhere. Tell your "
+                    "administrators."
+                )
+        return list(found)
 
     def _follow(self, job_id: str, earlier: list[Attempt], is_own: bool) -> Ending:
         case = self.case
         ending = self.scheduler.wait(job_id, case.is_finished)
         if self.campaign.cancelled_file.exists():
             raise UserError("The campaign was cancelled. The same command resumes it.")
-        refuse_if_broken(self.campaign)
+        if not (result := case.result()) or result.status != "ok":
+            refuse_if_broken(self.campaign)
+        elif brakes.nodes_that_crashed(case):
+            self._bad_nodes()
 
         def has_explained_itself() -> bool:
             last = case.last_attempt()
             is_cut_short = bool(last and last.end and last.end.outcome != "finished")
-            return case.is_finished() or (is_cut_short and last not in earlier)
+            is_lost = not case.has_folder()
+            return case.is_finished() or is_lost or (is_cut_short and last not in earlier)
 
         if ending.cause is None and not self.scheduler.shares_disk_cache:
             # It ended well, so what it wrote is on its way.
             settle.wait_until(has_explained_itself, self.campaign.config.job.latency_seconds)
         if case.is_finished() or len(case.attempts()) > len(earlier):
             self.false_starts = 0
-        elif is_own and ending.cause != "interrupted" and has_room(case.records):
+        elif is_own and ending.cause != "interrupted" and case.has_folder() and self._has_room():
             self._count_false_start(job_id, ending)
         return ending
 
@@ -112,7 +152,7 @@ class Simulation:
         """A job that never reaches the solver is the site's fault, and says nothing of the case."""
         self.false_starts += 1
         if self.false_starts >= PATIENCE:
-            log = self.case.records / self.scheduler.log_name(job_id)
+            log = self.case.logs / self.scheduler.log_name(job_id)
             raise UserError(
                 f"{self.false_starts} jobs of {self.case} ended before the solver started "
                 f"({ending.detail or 'no cause given'}). {log} ends:\n{tail(log)}\n"
@@ -121,8 +161,8 @@ class Simulation:
 
     def _recover(self) -> None:
         """Wait out what ended the last attempt, if that was no fault of the case's."""
-        job, last = self.campaign.config.job, self.case.last_attempt()
-        if last is None or last.end is None:
+        job, last = self.campaign.level_of(self.case).config.job, self.case.last_attempt()
+        if last is None or last.end is None or last.end.outcome == "finished":
             return
         outcome, reason = last.end.outcome, last.end.reason
         self.announce(f"Running {self.case} again: {reason or outcome}")
@@ -137,7 +177,12 @@ class Simulation:
         if outcome == "licence":
             time.sleep(seconds(job.licence_wait))
 
+    def _has_room(self) -> bool:
+        """Records and solver's files may be on two disks."""
+        places = [self.campaign.directory, self.case.logs]
+        return all(has_room(place) for place in places if place.exists())
+
     def _await_room(self) -> None:
-        if not has_room(self.case.records):
+        if not self._has_room():
             self.announce(f"The disk of {self.campaign.directory} is full. Waiting for room.")
-            settle.wait_until(lambda: has_room(self.case.records))
+            settle.wait_until(self._has_room)

@@ -148,7 +148,7 @@ class Workdir:
         return [row["status"] for row in self.table()]
 
     def outcomes(self, case):
-        ends = sorted(self.folder.glob(f"cases/{case:04d}/attempts/*.end.json"))
+        ends = sorted(self.folder.glob(f"records/{case:04d}/*.end.json"))
         return [json.loads(end.read_text())["outcome"] for end in ends]
 
     def identity(self):

@@ -43,8 +43,8 @@ class JobNeeds(Section):
     )
     stall_time: Duration | None = Field(
         None,
-        description="End a run that has written nothing for so long. By default 2h for "
-        "`converge`, and never for other solvers.",
+        description="End a run that has written nothing for so long. By default as the kind "
+        "of solver has it: 2h, or never for one that may be silent throughout.",
     )
     max_attempts: int = Field(3, ge=1, description="Crashes without progress that fail a case.")
     max_interruptions: int = Field(
@@ -52,12 +52,18 @@ class JobNeeds(Section):
         ge=1,
         description="Interruptions without progress, and crashes with it, that fail a case.",
     )
+    max_cpu_hours: float | None = Field(
+        None, gt=0, description="Stop a case that has cost this much, over all its attempts."
+    )
     licence_wait: Duration = Field("10m", description="Pause after a licence error.")
     max_licence_waits: int = Field(
         144, ge=0, description="Licence errors in a row, of one case, that stop the driver."
     )
     stop_after_failures: int = Field(
-        5, ge=1, description="Stop the campaign if its first so many cases all fail."
+        5,
+        ge=1,
+        description="Stop the campaign if its first so many cases all fail. No shorter streak of "
+        "failures stops it later on.",
     )
     poll_seconds: float = Field(60, gt=0, description="Time between two calls of `squeue`.")
     latency_seconds: float = Field(

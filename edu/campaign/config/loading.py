@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from edu.campaign.config.model import Config
 from edu.errors import UserError, suggestion
 from edu.problems import get_problem
+from edu.schema import merged
 from edu.text import read_text
 
 MAX_FILE_BYTES = 1 << 20
@@ -60,14 +61,6 @@ def _refuse_if_huge(value: Any, origin: object) -> None:
     raise UserError(f"{origin} has more than {MAX_VALUES} values. Remove its nested aliases.")
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    result = dict(base)
-    for key, value in changes.items():
-        both_are_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = merged(result[key], value) if both_are_sections else value
-    return result
-
-
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
     """The campaign in `files`, where later ones, and then `overrides`, change earlier ones."""
     typed: dict[str, Any] = {}
@@ -81,6 +74,7 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
     try:
         config.space()
         config.solver()
+        config.at("coarse").solver()
     except UserError as error:
         raise UserError(f"{origin}: {error}") from None
     return _rehearsal_of(config) if config.dry_run else config
@@ -121,13 +115,13 @@ def _explain(fault: Any) -> str:
 def _rehearsal_of(config: Config) -> Config:
     """The same campaign on an analytic function, with that function's goal and epsilon."""
     function = getattr(config.simulator, "function", "bowls")
-    epsilon = get_problem(function, len(config.parameters)).epsilon
+    epsilon = get_problem(function, len(config.varied)).epsilon
     typed = config.to_dict()
     typed["objective"] = {"output": config.objective.output, "epsilon": epsilon}
-    typed["simulator"] = {
-        "kind": "analytic",
-        "function": function,
-        "template": config.simulator.template,
-        "constants": config.simulator.constants,
-    }
+    levels = {"fine": typed, "coarse": typed["coarse"]}
+    for fidelity in filter(levels.get, levels):
+        kept = config.at(fidelity).simulator.model_dump(
+            include={"template", "constants", "verbatim"}
+        )
+        levels[fidelity]["simulator"] = {"kind": "analytic", "function": function, **kept}
     return validate(typed, "the dry run")

@@ -6,8 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, SerializeAsAny, field_validator, model_validator
+from pydantic import Field, SerializeAsAny, ValidationError, field_validator, model_validator
 
+from edu.campaign.config.coarse import Coarse
 from edu.campaign.config.job import JobNeeds
 from edu.campaign.config.objective import Objective
 from edu.campaign.config.parameters import Design, Parameter
@@ -41,6 +42,7 @@ class Config(Section):
     search: Search = Field(default_factory=Search, description="How later runs are chosen.")
     simulator: SerializeAsAny[SolverSettings] = Field(description="The solver.")
     job: JobNeeds = Field(default_factory=JobNeeds, description="What one run needs.")
+    coarse: Coarse | None = Field(None, description="Cheaper runs of the same case.")
     dry_run: bool = Field(
         False, description="Rehearse with an analytic function, in `<directory>-dry-run`."
     )
@@ -81,6 +83,26 @@ class Config(Section):
                 "which includes it. Lower the one or raise the other."
             )
         return self
+
+    @model_validator(mode="after")
+    def _has_a_sound_coarse_level(self) -> Self:
+        if self.coarse and "fidelity" in self.parameters:
+            raise ValueError("parameters: results.csv cannot have 'fidelity' as one. Rename it.")
+        try:
+            self.at("coarse")
+        except ValidationError as error:
+            fault = error.errors()[0]
+            key = ".".join(map(str, ["coarse", *fault["loc"]]))
+            raise ValueError(f"{key}: {fault['msg'].removeprefix('Value error, ')}") from None
+        return self
+
+    def at(self, fidelity: str) -> "Config":
+        """With the `simulator` and `job` of this level in place of the campaign's own."""
+        if fidelity != "coarse" or self.coarse is None:
+            return self
+        own = self.to_dict()
+        sections = self.coarse.sections(own["simulator"], own["job"])
+        return Config.model_validate(own | sections | {"coarse": None})
 
     @property
     def folder(self) -> Path:

@@ -1,30 +1,43 @@
 """A campaign folder, and the facts in it that belong to no single case."""
 
-from dataclasses import asdict, dataclass, field
+import hashlib
+import json
+import sys
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from edu.campaign.config import Config
 from edu.campaign.config.loading import load_config, validate
+from edu.campaign.store.attempt import Step
+from edu.campaign.store.batches import Batch, batch_file, read_batches
 from edu.campaign.store.case import Case
+from edu.campaign.store.records import Fidelity, Point, load
+from edu.campaign.store.scripts import digest_of, scripts_of
 from edu.errors import UserError
 from edu.files import read_json, to_json, write_once
 from edu.solvers.base import Solver
 
-FORMAT = 1
-MANIFEST = "campaign.json"
+__all__ = ["FORMAT", "MANIFEST", "Batch", "Campaign", "Point", "open_campaign"]
 
-Point = dict[str, float]
+FORMAT = 2
+MANIFEST = "campaign.json"
 
 
 @dataclass(frozen=True)
-class Batch:
-    number: int
-    cases: list[int]
-    points: list[Point]
-    method: str
-    seed: int
-    fit: dict[str, Any] = field(default_factory=dict)
+class _Manifest:
+    identity: str
+    template_digest: str | None
+    slurm_users: tuple[str, ...]
+    configuration: dict[str, Any]
+    coarse_template_digest: str | None = None
+    location: str = ""
+
+
+@dataclass(frozen=True)
+class _Withdrawal:
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -32,9 +45,13 @@ class Campaign:
     directory: Path
     config: Config
     identity: str = ""
-    """The start of its jobs' names. It stays when the campaign is renamed or moved."""
+    """The start of its jobs' names. It stays when the campaign is moved; a copy gets its own."""
     template_digest: str | None = None
     slurm_users: tuple[str, ...] = ()
+    coarse_template_digest: str | None = None
+    location: str = ""
+    """Where the folder was when it was last driven."""
+    format: int = FORMAT
 
     @classmethod
     def read(cls, directory: Path) -> "Campaign | None":
@@ -51,67 +68,136 @@ class Campaign:
                 f"{file} has format {version}, from a newer edu; this one reads up to format "
                 f"{FORMAT}. Upgrade edu. Nothing was changed."
             )
-        return cls(
-            directory,
-            validate(stored["configuration"], file),
-            stored["identity"],
-            stored["template_digest"],
-            tuple(stored["slurm_users"]),
-        )
+        facts = vars(load(_Manifest, file)).copy()
+        return cls(directory, validate(facts.pop("configuration"), file), format=version, **facts)
 
     def manifest(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "identity": self.identity,
+            "location": self.location,
             "template_digest": self.template_digest,
+            "coarse_template_digest": self.coarse_template_digest,
             "slurm_users": list(self.slurm_users),
             "configuration": self.config.to_dict(),
         }
 
+    def at(self, fidelity: str) -> "Campaign":
+        """The campaign with the solver, template and job of this level in place of its own."""
+        return self._coarse if fidelity == "coarse" and self.config.coarse else self
+
+    @cached_property
+    def _coarse(self) -> "Campaign":
+        digest = self.coarse_template_digest
+        return replace(self, config=self.config.at("coarse"), template_digest=digest)
+
+    @property
+    def levels(self) -> "dict[Fidelity, Campaign]":
+        return {"fine": self, "coarse": self._coarse} if self.config.coarse else {"fine": self}
+
+    def level_of(self, case: Case) -> "Campaign":
+        return self.at(self.proposal_of(case.number)["fidelity"]) if self.config.coarse else self
+
+    def template_at(self, digest: str | None) -> Path | None:
+        return self.directory / "templates" / digest[:12] if digest else None
+
     @property
     def template_copy(self) -> Path | None:
-        digest = self.template_digest
-        return self.directory / "templates" / digest[:12] if digest else None
+        return self.template_at(self.template_digest)
+
+    @property
+    def template_folder(self) -> Path | None:
+        """The folder's copy, or the user's own until that is made."""
+        copy, original = self.template_copy, self.config.simulator.template
+        return copy if (copy and copy.exists()) or not original else Path(original).expanduser()
 
     def solver(self) -> Solver:
         """Given the folder's copy of the template, which every node can reach."""
-        if self.template_copy is None:
+        if self.template_copy is None or not self.template_copy.exists():
             return self.config.solver()
         settings = self.config.simulator.model_copy(update={"template": str(self.template_copy)})
         return self.config.model_copy(update={"simulator": settings}).solver()
+
+    @cached_property
+    def reading_digest(self) -> str:
+        """Changes with the settings that say how a finished run is read."""
+        settings = self.config.simulator
+        keys = set(settings.READING_KEYS)
+        chosen = settings.model_dump(mode="json", include=keys, exclude_defaults=True)
+        text = json.dumps([chosen, [asdict(step) for step in self.after_steps]], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+    @cached_property
+    def after_scripts(self) -> list[list[str]]:
+        """For each command of `after`, the template's scripts that it runs."""
+        settings = self.config.simulator
+        if not (self.template_folder and settings.after):
+            return [[] for _ in settings.after]
+        return scripts_of(self.template_folder, settings.after)
+
+    @cached_property
+    def after_steps(self) -> tuple[Step, ...]:
+        commands = zip(self.config.simulator.after, self.after_scripts, strict=True)
+        return tuple(
+            Step("after", index, command, digest_of(self.template_folder or Path(), scripts))
+            for index, (command, scripts) in enumerate(commands)
+        )
 
     @property
     def shelf(self) -> Path:
         return self.directory / "set-aside"
 
     def set_aside_cpu_hours(self) -> float:
-        earlier = [Case(folder, 0) for folder in self.shelf.glob("*")]
+        earlier = [Case(folder, 0, folder / ".records") for folder in self.shelf.glob("*")]
         return sum(attempt.cpu_hours for case in earlier for attempt in case.attempts())
 
     @property
     def cancelled_file(self) -> Path:
         return self.directory / "cancelled"
 
+    @property
+    def spare_file(self) -> Path:
+        """Renamed to `cancelled_file` when no new file can be made."""
+        return self.directory / ".spare"
+
     def case(self, number: int) -> Case:
-        return Case(self.directory / "cases" / f"{number:04d}", number)
+        folder, records = (self.directory / f"{top}/{number:04d}" for top in ("cases", "records"))
+        return Case(folder, number, records, partial(self._describe, number))
+
+    def _describe(self, number: int) -> dict[str, Any]:
+        proposal = self.proposal_of(number)
+        return proposal | {"read_with": self.at(proposal["fidelity"]).reading_digest}
+
+    def proposal_of(self, case: int) -> dict[str, Any]:
+        """The case's `params`, `batch` and `fidelity`."""
+        if case not in self._proposals:
+            for batch in self.batches():
+                for number, point in zip(batch.cases, batch.points, strict=True):
+                    about = {"params": point, "batch": batch.number, "fidelity": batch.fidelity}
+                    self._proposals[number] = about
+        if case not in self._proposals:
+            raise UserError(f"{self.directory} has no case {case}. results.csv lists the cases.")
+        return self._proposals[case]
+
+    @cached_property
+    def _proposals(self) -> dict[int, dict[str, Any]]:
+        return {}
 
     def cases(self) -> list[Case]:
         """All that have been proposed."""
         return [self.case(number) for batch in self.batches() for number in batch.cases]
 
     def batch(self, number: int) -> Batch | None:
-        stored = read_json(self._batch_file(number))
-        return None if stored is None else Batch(**stored)
+        filed = load(Batch, batch_file(self.directory, number))
+        return filed or next((each for each in self.batches() if each.number == number), None)
 
     def batches(self) -> list[Batch]:
-        found = [Batch(**read_json(file)) for file in self.directory.glob("batches/[0-9]*.json")]
-        return sorted(found, key=lambda batch: batch.number)
+        return read_batches(self.directory)
 
     def record(self, batch: Batch) -> None:
-        write_once(self._batch_file(batch.number), to_json(asdict(batch)))
-
-    def _batch_file(self, number: int) -> Path:
-        return self.directory / "batches" / f"{number:04d}.json"
+        # Without a needless key, a job of the former release can still read it.
+        facts = {key: value for key, value in asdict(batch).items() if value != "fine"}
+        write_once(batch_file(self.directory, batch.number), to_json(facts))
 
     def withdrawal_file(self, case: int) -> Path:
         return self.directory / "withdrawn" / f"{case}.json"
@@ -119,7 +205,7 @@ class Campaign:
     def withdrawals(self) -> dict[int, str]:
         """The reason for each withdrawn case."""
         files = self.directory.glob("withdrawn/[-0-9]*.json")
-        return {int(file.stem): read_json(file)["reason"] for file in files}
+        return {int(file.stem): note.reason for file in files if (note := load(_Withdrawal, file))}
 
     def is_open(self, case: int) -> bool:
         """Whether the case is still to be run."""
@@ -127,14 +213,22 @@ class Campaign:
 
     def import_files(self) -> list[Path]:
         """imports/0001.json and so on. Each has `runs`: a list of `params` with a result's keys."""
-        return sorted(self.directory.glob("imports/[0-9]*.json"))
+        files = sorted(self.directory.glob("imports/[0-9]*.json"))
+        for number, file in enumerate(files, 1):
+            # Imported runs are numbered by their place, and a withdrawal names that number.
+            if file.stem != f"{number:04d}" and any(self.directory.glob("withdrawn/-*.json")):
+                raise UserError(
+                    f"{file.with_name(f'{number:04d}.json')} is missing, so other runs would be "
+                    "taken for the withdrawn ones. Restore it from a backup."
+                )
+        return files
 
     def job_name(self, case: Case) -> str:
         return f"{self.identity}-{case.number:04d}"
 
 
 def open_campaign(path: Path, *, started: bool = True) -> Campaign:
-    """The campaign in a folder, or of a campaign file.
+    """The campaign in a folder, or of a campaign file, with the configuration in force.
 
     With `started` false, a file whose campaign has not begun gives one with no facts yet.
     """
@@ -147,6 +241,12 @@ def open_campaign(path: Path, *, started: bool = True) -> Campaign:
         raise UserError(f"{directory} has no {MANIFEST}. Give a campaign's folder or its file.")
     config = load_config([path])
     if campaign := Campaign.read(config.folder):
+        if edited := _differences(campaign.config.to_dict(), config.to_dict()):
+            print(
+                f"edu: note: {path} differs from the campaign in force, in {', '.join(edited)}. "
+                f"That is not used here. `snakemake` or `edu apply {path}` puts it into force.",
+                file=sys.stderr,
+            )
         return campaign
     if started:
         raise UserError(
@@ -154,3 +254,13 @@ def open_campaign(path: Path, *, started: bool = True) -> Campaign:
             "or go to the directory that it was started from."
         )
     return Campaign(config.folder, config)
+
+
+def _differences(was: Any, now: Any, key: str = "") -> list[str]:
+    if not (isinstance(was, dict) and isinstance(now, dict)) or key.count(".") > 1:
+        return [] if was == now or key == ".directory" else [key[1:]]
+    return [
+        found
+        for name in was | now
+        for found in _differences(was.get(name), now.get(name), f"{key}.{name}")
+    ]

@@ -1,162 +1,242 @@
-"""One case's folder: its parameters, its attempts and its result."""
+"""One case: the solver's folder, and apart from it the records of attempts and result."""
 
-import os
+import re
 import time
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from edu.campaign.store.attempt import Attempt, End, Outcome, Start
+from edu.campaign.store.records import Fidelity, Point, load
 from edu.errors import UserError
-from edu.files import read_json, to_json, write_once
-from edu.processes import Process
+from edu.files import names_in, read_json, replace_file, to_json, write_once
 
-Outcome = Literal[
-    "finished", "stopped", "licence", "disk-full", "interrupted",
-    "crashed", "stalled", "timeout", "out-of-memory",
-]  # fmt: skip
+__all__ = ["Attempt", "Case", "End", "Outcome", "Record", "Result", "Start", "tail"]
+
+Status = Literal["ok", "misfire", "failed"]
+# What programs find in cases/NNNN/result.json.
+PUBLIC_KEYS = ("status", "outputs", "units", "reason", "source", "log_tail")
+_RECORD_NAME = re.compile(r"\d+\.\w+\.json|rendered\.json|submitted")
 
 
 @dataclass(frozen=True)
 class Result:
-    status: Literal["ok", "misfire", "failed"]
+    status: Status
     outputs: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     reason: str = ""
     source: str = "solver"
     log_tail: str = ""
+    fidelity: Fidelity = "fine"
 
 
 @dataclass(frozen=True)
-class Start:
-    time: float
-    scheduler: str
-    job: str | None
-    process: dict[str, Any]
-    cores: int
-    progress: float | None
-    token: str
-    """In the environment of all of the attempt's processes."""
-    job_log_offset: int = 0
+class Record:
+    """A result with all that it takes to use it when everything else is lost."""
 
-
-@dataclass(frozen=True)
-class End:
-    time: float
-    outcome: Outcome
+    params: Point
+    status: Status
+    outputs: dict[str, float]
+    units: dict[str, str] = field(default_factory=dict)
     reason: str = ""
-    exit_code: int | None = None
-    """None if the solver was cut off from outside."""
-    progressed: bool = False
-
-
-@dataclass(frozen=True)
-class Attempt:
-    folder: Path
-    number: int
-    start: Start
-    end: End | None = None
-
-    def file(self, suffix: str) -> Path:
-        return self.folder / f"{self.number:03d}.{suffix}"
+    source: str = "solver"
+    log_tail: str = ""
+    fidelity: Fidelity = "fine"
+    batch: int | None = None
+    read_with: str = ""
+    """A digest of the settings under which it was read; empty if those are not known."""
 
     @property
-    def log(self) -> Path:
-        return self.file("log")
-
-    @property
-    def process(self) -> Process:
-        return Process(**self.start.process)
-
-    def beat(self) -> None:
-        os.utime(self.file("start.json"))
-
-    @property
-    def last_seen(self) -> float:
-        return self.end.time if self.end else self.file("start.json").stat().st_mtime
-
-    @property
-    def cpu_hours(self) -> float:
-        return max(0.0, self.last_seen - self.start.time) * self.start.cores / 3600
-
-    def close(self, end: End) -> None:
-        write_once(self.file("end.json"), to_json(asdict(end)))
+    def result(self) -> Result:
+        return Result(**{each.name: getattr(self, each.name) for each in fields(Result)})
 
 
 class Case:
-    RECORDS = "attempts"
+    """Format 1 kept the records among the logs, and its jobs outlive an upgrade.
 
-    def __init__(self, folder: Path, number: int) -> None:
+    So a record is looked for there too, until the result is recorded; `adopt` brings them over.
+    """
+
+    LOGS = RECORDS = "attempts"
+
+    def __init__(
+        self,
+        folder: Path,
+        number: int,
+        records: Path | None = None,
+        describe: Callable[[], dict[str, Any]] | None = None,
+    ) -> None:
+        """`describe` gives what a Record has beyond a Result."""
         self.folder = folder
         self.number = number
-        self.records = folder / self.RECORDS
+        self.logs = folder / self.LOGS
+        self.records = records or self.logs
         self.params_file = folder / "params.json"
         self.result_file = folder / "result.json"
-        self.rendered_file = self.records / "rendered.json"
-        self.submitted_file = self.records / "submitted"
+        self.record_file = self.records / "result.json"
+        self.cleaned_file = self.records / "cleaned.json"
+        self._describe = describe or (lambda: {"params": read_json(self.params_file) or {}})
 
     def __str__(self) -> str:
         return f"case {self.number}"
 
+    def _find(self, name: str) -> Path:
+        own, former = self.records / name, self.logs / name
+        return former if not own.exists() and former.exists() else own
+
+    @property
+    def rendered_file(self) -> Path:
+        return self._find("rendered.json")
+
+    @property
+    def submitted_file(self) -> Path:
+        return self._find("submitted")
+
+    def has_folder(self) -> bool:
+        """False once the solver's files were archived or deleted."""
+        return self.params_file.exists() or self.logs.exists()
+
     def is_finished(self) -> bool:
-        return self.result() is not None
+        return self.stored() is not None
 
     def result(self) -> Result | None:
+        record = self.stored()
+        return record.result if record else None
+
+    def stored(self) -> Record | None:
+        if record := load(Record, self.record_file):
+            return record
+        result = self._public_result()
+        return self._record_of(result, read_with="") if result else None
+
+    def _public_result(self) -> Result | None:
         """None also for a file of that name that a solver wrote for itself."""
         try:
-            stored = read_json(self.result_file)
+            content = read_json(self.result_file)
         except UserError:
+            starts, ends = (len(list(self.logs.glob(f"*.{x}.json"))) for x in ("start", "end"))
+            if (self.logs / "rendered.json").exists() and starts == ends:
+                raise  # in format 1, this is the only record
             return None
-        is_ours = isinstance(stored, dict) and stored.keys() == Result.__annotations__.keys()
-        return Result(**stored) if is_ours else None
+        is_ours = isinstance(content, dict) and len(content.keys() & PUBLIC_KEYS) >= 5
+        return load(Result, self.result_file) if is_ours else None
+
+    def _record_of(self, result: Result, **more: Any) -> Record:
+        return Record(**(asdict(result) | self._describe() | more))
 
     def record(self, result: Result) -> None:
-        if self.result_file.exists() and not self.is_finished():
-            self.result_file.replace(self.folder / "result.solver.json")
-        write_once(self.result_file, to_json(asdict(result)))
+        """The first result stays."""
+        self.adopt()
+        if write_once(self.record_file, to_json(asdict(self._record_of(result)))):
+            self._publish(result)
+
+    def revise(self, result: Result) -> None:
+        """Put a new reading of the same run in place of the old."""
+        self.adopt()
+        replace_file(self.record_file, to_json(asdict(self._record_of(result))))
+        self._publish(result)
+
+    def _publish(self, result: Result) -> None:
+        with suppress(OSError):  # the record is what counts, and scratch may be full or gone
+            if self.folder.exists():
+                if self.result_file.exists() and not self._has_public_result():
+                    self.result_file.replace(self.folder / "result.solver.json")
+                replace_file(
+                    self.result_file, to_json({key: getattr(result, key) for key in PUBLIC_KEYS})
+                )
+
+    def _has_public_result(self) -> bool:
+        with suppress(UserError):
+            return self._public_result() is not None
+        return False
+
+    def adopt(self, read_with: str = "") -> None:
+        """Copy into the records what so far lies only in the solver's folder. Safe to repeat."""
+        if self.record_file.exists():
+            return
+        result = self._public_result()  # first, so that no attempt can end unseen after it
+        for attempt in self.attempts():
+            if attempt.folder != self.records and attempt.end is None:
+                break  # its job shows its life by touching the file where it is
+            for name in names_in(self.logs):
+                if name.startswith(attempt.file("").name) and _RECORD_NAME.fullmatch(name):
+                    self._copy_in(name)
+        for name in ("rendered.json", "submitted"):
+            self._copy_in(name)
+        if result:
+            record = self._record_of(result, read_with=read_with)
+            write_once(self.record_file, to_json(asdict(record)))
+
+    def _copy_in(self, name: str) -> None:
+        if (found := self._find(name)) != self.records / name:
+            write_once(self.records / name, found.read_bytes())
 
     def reopen(self) -> None:
-        """Take back the result, if there is one, and let the attempts so far no longer count."""
-        self.submitted_file.unlink(missing_ok=True)
-        last = self.last_attempt()
-        if last and self.is_finished():
-            self.result_file.replace(last.file("result.json"))
-        elif last:
-            write_once(last.file("result.json"), to_json(None))
+        """Take back the result, if there is one, and let the faults so far no longer count."""
+        self.adopt()
+        for place in (self.records, self.logs):
+            (place / "submitted").unlink(missing_ok=True)
+        if last := self.last_attempt():
+            former = self.stored()
+            note = former and asdict(former)
+            replace_file(self.records / last.file("result.json").name, to_json(note))
+            if self._has_public_result():
+                self.result_file.unlink()
+            self.record_file.unlink(missing_ok=True)
+
+    def _record_files(self) -> dict[str, Path]:
+        own = {name: self.records for name in names_in(self.records)}
+        return own if "result.json" in own else dict.fromkeys(names_in(self.logs), self.logs) | own
 
     def attempts(self) -> list[Attempt]:
-        found = []
-        for file in self.records.glob("[0-9]*.start.json"):
-            number = int(file.name.split(".")[0])
-            end = read_json(file.with_name(f"{number:03d}.end.json"))
-            start = Start(**read_json(file))
-            found.append(Attempt(self.records, number, start, End(**end) if end else None))
+        places, found = self._record_files(), []
+        for name, place in places.items():
+            number, _, suffix = name.partition(".")
+            if suffix != "start.json" or not (start := load(Start, place / name)):
+                continue
+            ending = f"{number}.end.json"
+            end = load(End, places[ending] / ending) if ending in places else None
+            if end and f"{number}.finished.json" in places:
+                end = replace(end, outcome="finished", reason="")
+            found.append(Attempt(place, int(number), start, end, self.folder))
         return sorted(found, key=lambda attempt: attempt.number)
 
     def last_attempt(self) -> Attempt | None:
         return next(reversed(self.attempts()), None)
 
+    def reopened_after(self) -> int:
+        """The number of the last attempt before `reopen`; 0 if it never was."""
+        notes = (re.fullmatch(r"(\d+)\.result\.json", name) for name in self._record_files())
+        return max((int(note[1]) for note in notes if note), default=0)
+
     def attempts_since_retry(self) -> list[Attempt]:
-        """Since `reopen`, which files the result under the last attempt's number."""
-        since: list[Attempt] = []
-        for attempt in self.attempts():
-            since = [] if attempt.file("result.json").exists() else [*since, attempt]
-        return since
+        reopened = self.reopened_after()
+        return [attempt for attempt in self.attempts() if attempt.number > reopened]
 
     def claim(self, after: Attempt | None, start: Start) -> Attempt | None:
         """Begin the attempt that follows `after`. Of several claimants, only one gets it."""
-        attempt = Attempt(self.records, after.number + 1 if after else 1, start)
+        self.adopt()
+        attempt = Attempt(self.records, after.number + 1 if after else 1, start, None, self.folder)
         return attempt if write_once(attempt.file("start.json"), to_json(asdict(start))) else None
 
     def set_aside(self, shelf: Path) -> None:
-        """Empty the folder for a fresh start. Nothing is deleted."""
-        self.rendered_file.unlink(missing_ok=True)  # from here on, no job starts in it
-        place = (
-            shelf / f"{self.folder.name}-{time.strftime('%Y%m%d-%H%M%S')}-{time.time_ns() % 10**6}"
-        )
-        place.mkdir(parents=True)
-        # The result goes last: cut short, this leaves a case that is as finished as before.
-        for entry in sorted(self.folder.iterdir(), key=lambda entry: entry == self.result_file):
-            entry.rename(place / entry.name)
+        """Make room for a fresh start. Nothing is deleted."""
+        self.adopt()
+        for place in (self.records, self.logs):  # from here on, no job starts in it
+            (place / "rendered.json").unlink(missing_ok=True)
+        name = f"{self.folder.name}-{time.strftime('%Y%m%d-%H%M%S')}-{time.time_ns() % 10**6}"
+        # Bulky files stay on the disk that was chosen for them.
+        cases = self.folder.parent
+        bulk = cases / shelf.name if cases.is_symlink() else shelf
+        if self.folder.exists():
+            bulk.mkdir(parents=True, exist_ok=True)
+            self.folder.rename(bulk / name)
+        # The records go last: cut short, this leaves a case that is as finished as before.
+        if self.records.exists():
+            (shelf / name).mkdir(parents=True, exist_ok=True)
+            self.records.rename(shelf / name / ".records")
 
 
 def tail(log: Path, lines: int = 20) -> str:

@@ -41,7 +41,9 @@ def current_driver(directory: Path) -> Process | None:
         return None
     holder = Process(**read_json(file))
     if holder.is_visible():
-        return holder if holder.is_alive() else None
+        # A copied folder has a live driver's file, which nobody touches.
+        is_beating = holder.is_stopped() or time.time() - _last_beat(file) < CLOCK_SKEW_SECONDS
+        return holder if holder.is_alive() and is_beating else None
     return holder if time.time() - _last_beat(file) < SILENCE_SECONDS else None
 
 

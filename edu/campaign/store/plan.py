@@ -1,5 +1,6 @@
 """Which cases there will be, and which of them are still to do."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,8 +21,8 @@ class Plan:
         return {case: batch for batch, cases in self.batches.items() for case in cases}
 
 
-def make_plan(campaign: Campaign, *, run_again: bool = False) -> Plan:
-    """`run_again` counts finished cases as still to do, as they will be after a mend."""
+def make_plan(campaign: Campaign, *, run_again: Collection[int] = ()) -> Plan:
+    """`run_again` has finished cases that count as still to do, as they will after a mend."""
     config = campaign.config
     batches = {batch.number: batch.cases for batch in campaign.batches()}
     proposed = frozenset(batches)
@@ -41,7 +42,8 @@ def make_plan(campaign: Campaign, *, run_again: bool = False) -> Plan:
         case = campaign.case(number)
         # A lowered budget drops proposed cases too, unless they are under way.
         is_wanted = number <= config.budget or case.submitted_file.exists()
-        return is_wanted and number not in withdrawn and (run_again or not case.is_finished())
+        is_open = number in run_again or not case.is_finished()
+        return is_wanted and is_open and number not in withdrawn
 
     rounds: list[list[int]] = []
     for cases in batches.values():

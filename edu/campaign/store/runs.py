@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 
 from edu.campaign.store.campaign import Campaign, Point
-from edu.campaign.store.case import Result
-from edu.files import read_json
+from edu.campaign.store.case import Record, Result
+from edu.campaign.store.records import Fidelity, load
 
 IMPORTED_BATCH = -1
 
@@ -25,19 +25,34 @@ class Run:
     log_tail: str = ""
     objective: float | None = None
     tolerable: bool = False
+    fidelity: Fidelity = "fine"
+    stale: bool = False
+    """It was read under earlier settings, and could not be read again."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Imported(Result):
+    params: Point
+
+
+@dataclass(frozen=True)
+class _Import:
+    runs: list[_Imported]
 
 
 def read_runs(campaign: Campaign) -> list[Run]:
     """Imported runs first, then all proposed cases in order, finished or not."""
     runs: list[Run] = []
     for file in campaign.import_files():
-        for stored in read_json(file)["runs"]:
-            params = stored.pop("params")
-            runs.append(Run(-len(runs) - 1, IMPORTED_BATCH, params, **vars(Result(**stored))))
+        for imported in (load(_Import, file) or _Import([])).runs:
+            runs.append(Run(-len(runs) - 1, IMPORTED_BATCH, **vars(imported)))
     for batch in campaign.batches():
         for number, point in zip(batch.cases, batch.points, strict=True):
-            result = campaign.case(number).result()
-            runs.append(Run(number, batch.number, point, **(vars(result) if result else {})))
+            if record := campaign.case(number).stored():
+                facts, stale = vars(record.result), _is_stale(campaign, record)
+                runs.append(Run(number, batch.number, record.params, **facts, stale=stale))
+            else:
+                runs.append(Run(number, batch.number, point, fidelity=batch.fidelity))
     withdrawn = campaign.withdrawals()
     runs = [
         replace(run, status="withdrawn", reason=withdrawn[run.case])
@@ -46,6 +61,11 @@ def read_runs(campaign: Campaign) -> list[Run]:
         for run in runs
     ]
     return _judged(campaign, runs)
+
+
+def _is_stale(campaign: Campaign, record: Record) -> bool:
+    was_read = record.status != "failed" and record.source != "imported"
+    return was_read and record.read_with not in ("", campaign.at(record.fidelity).reading_digest)
 
 
 def value_of(run: Run, output: str) -> float:
@@ -57,7 +77,9 @@ def _judged(campaign: Campaign, runs: list[Run]) -> list[Run]:
     values = [value_of(run, campaign.config.objective.output) for run in runs]
     if not runs:
         return []
-    tolerable = goal.tolerable(values, [run.outputs for run in runs])
+    # A coarse run neither is tolerable nor sets the level for the others.
+    fine = [x if run.fidelity == "fine" else math.nan for run, x in zip(runs, values, strict=True)]
+    tolerable = goal.tolerable(fine, [run.outputs for run in runs])
     return [
         replace(run, objective=None if math.isnan(value) else float(value), tolerable=bool(good))
         for run, value, good in zip(runs, goal.objective(values), tolerable, strict=True)
@@ -67,7 +89,7 @@ def _judged(campaign: Campaign, runs: list[Run]) -> list[Run]:
 def best_of(campaign: Campaign, runs: list[Run]) -> Run | None:
     """The best run, among the tolerable ones if there are any."""
     sign = -1 if campaign.config.objective.goal == "maximize" else 1
-    scored = [run for run in runs if run.objective is not None]
+    scored = [run for run in runs if run.objective is not None and run.fidelity == "fine"]
     return min(
         scored, key=lambda run: (not run.tolerable, sign * (run.objective or 0)), default=None
     )
@@ -81,6 +103,6 @@ def caveat(campaign: Campaign, runs: list[Run]) -> str:
     if "stand-in" in sources:
         return (
             "Stand-in results: a 0-D engine model made these numbers. They are not CFD, and "
-            "nothing here has been run against the real CONVERGE."
+            "nothing here has been run against the solver that it stands in for."
         )
     return "These numbers come from an analytic test function." if "analytic" in sources else ""

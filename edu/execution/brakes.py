@@ -1,0 +1,147 @@
+"""Stops a campaign before a fault of the site or the set-up costs its budget."""
+
+import shlex
+import time
+from collections import Counter
+from pathlib import Path
+
+from edu.campaign.store.attempt import Attempt
+from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.case import Case, tail
+from edu.errors import UserError
+from edu.execution import patterns
+from edu.execution.patterns import Life, Visit
+from edu.execution.policy import CRASHES
+from edu.files import read_json, replace_file, to_json
+
+FORGIVEN_AFTER_SECONDS = 3 * 86400
+"""By then a bad node may have been repaired."""
+_NO_SUCH_PROGRAM = (126, 127)
+# The driver asks often, and a finished case stays as it is until its result is written again.
+_finished: dict[tuple[Path, int, int], tuple[list[Attempt], int]] = {}
+
+
+def lives(campaign: Campaign) -> dict[str, list[Life]]:
+    """The cases that have begun, for each level."""
+    left_out, accepted = campaign.withdrawals(), accepted_cases(campaign)
+    found: dict[str, list[Life]] = {}
+    for batch in campaign.batches():
+        for number, point in zip(batch.cases, batch.points, strict=True):
+            case = campaign.case(number)
+            result, (attempts, reopened) = case.result(), _history(case)
+            recent = [attempt for attempt in attempts if attempt.number > reopened]
+            if number in left_out or not (recent or (attempts and result)):
+                continue
+            ends = [attempt.end for attempt in recent if attempt.end]
+            is_crashing = bool(ends) and all(
+                e.outcome in CRASHES and not e.progressed for e in ends
+            )
+            life = Life(
+                number,
+                point,
+                (recent or attempts)[0].start.time,
+                result.status if result else "crashing" if is_crashing else "under way",
+                tuple(visit for attempt in recent or attempts if (visit := _visit(attempt))),
+                lacks_a_program=bool(ends) and ends[-1].exit_code in _NO_SUCH_PROGRAM,
+                is_accepted=number in accepted,
+            )
+            found.setdefault(batch.fidelity, []).append(life)
+    return found
+
+
+def _history(case: Case) -> tuple[list[Attempt], int]:
+    try:
+        status = case.record_file.stat()
+    except OSError:
+        return case.attempts(), case.reopened_after()
+    key = (case.record_file.absolute(), status.st_ino, status.st_mtime_ns)
+    if key not in _finished:
+        _finished[key] = case.attempts(), case.reopened_after()
+    return _finished[key]
+
+
+def _visit(attempt: Attempt) -> Visit | None:
+    end = attempt.end
+    if end is None or attempt.step.name == "after":
+        return None
+    has_worked = end.progressed or (end.outcome == "finished" and attempt.step.name == "solver")
+    is_telling = has_worked or end.outcome in CRASHES
+    return Visit(end.time, frozenset(attempt.start.nodes), has_worked) if is_telling else None
+
+
+def bad_nodes(campaign: Campaign) -> dict[str, list[int]]:
+    """The nodes to keep away from, each with the cases that crashed there and not elsewhere."""
+    everything = [life for level in lives(campaign).values() for life in level]
+    return patterns.bad_nodes(everything, time.time() - FORGIVEN_AFTER_SECONDS)
+
+
+def nodes_that_crashed(case: Case) -> set[str]:
+    visits = map(_visit, case.attempts_since_retry())
+    return {node for visit in visits if visit and not visit.has_worked for node in visit.nodes}
+
+
+def streak(campaign: Campaign) -> tuple[str, list[Life]]:
+    """What has stopped the campaign, in words, and the cases that did; nothing if it may go on."""
+    for fidelity, level in lives(campaign).items():
+        enough = campaign.at(fidelity).config.job.stop_after_failures
+        cases = "cases" if fidelity == "fine" else "coarse cases"
+        planned = campaign.config.budget if fidelity == "fine" else enough
+        if first := patterns.opening_failures(level, min(enough, planned)):
+            rest = [life for life in level if life.state != "under way" and life not in first]
+            return f"the first {len(first)} {cases} all failed", first + rest
+        if found := patterns.unexpected_streak(level, enough):
+            verb = "misfired" if all(life.state == "misfire" for life in found) else "failed"
+            return f"{len(found)} {cases} in a row {verb}, which earlier runs do not explain", found
+    return "", []
+
+
+def refuse_if_broken(campaign: Campaign) -> None:
+    what, found = streak(campaign)
+    if found:
+        raise UserError(
+            f"{campaign.directory}: {what}, so the rest of the budget is not spent.\n"
+            + _cause_and_mend(campaign, [life.case for life in found])
+        )
+
+
+def _cause_and_mend(campaign: Campaign, numbers: list[int]) -> str:
+    """Shows a case with the commonest kind of reason."""
+    told = {number: _reason(campaign.case(number)) for number in numbers}
+    kinds = Counter(reason[:30] for reason, _ in told.values())
+    number = max(told, key=lambda number: kinds[told[number][0][:30]])
+    (reason, log_tail), folder = told[number], shlex.quote(str(campaign.directory))
+    return (
+        f"{campaign.case(number).folder}: {reason}\n"
+        + "".join(f"  | {line}\n" for line in log_tail.splitlines())
+        + "Mend the campaign file or the template and run the same command again. If the cause "
+        f"lay elsewhere, first run `edu retry {folder}`. These runs then cost no budget. If the "
+        f"settings really fail, run `edu accept {folder}`."
+    )
+
+
+def _reason(case: Case) -> tuple[str, str]:
+    if result := case.result():
+        return result.reason, result.log_tail
+    ended = [attempt for attempt in case.attempts() if attempt.end]
+    return (ended[-1].end.reason, tail(ended[-1].log)) if ended and ended[-1].end else ("", "")
+
+
+def closing_complaint(campaign: Campaign) -> str:
+    """Why a campaign that has ended must not pass for a success; empty if it may."""
+    own = lives(campaign).get("fine", [])
+    wrong = [life for life in own if life.state in ("failed", "misfire") and not life.is_accepted]
+    if 2 * len(wrong) <= len(own):
+        return ""
+    return (
+        f"{campaign.directory}: {len(wrong)} of {len(own)} runs failed or misfired.\n"
+        + _cause_and_mend(campaign, [life.case for life in wrong])
+    )
+
+
+def accepted_cases(campaign: Campaign) -> set[int]:
+    return set(read_json(campaign.directory / "accepted.json") or ())
+
+
+def set_accepted(campaign: Campaign, cases: set[int]) -> None:
+    if cases != accepted_cases(campaign):
+        replace_file(campaign.directory / "accepted.json", to_json(sorted(cases)))

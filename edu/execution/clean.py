@@ -1,0 +1,52 @@
+"""Freeing the bulky files of finished cases."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.case import Case
+from edu.execution.liveness import files_of
+from edu.files import replace_file, to_json
+
+
+@dataclass(frozen=True)
+class Bulk:
+    case: Case
+    sizes: dict[Path, int]
+
+
+def find_bulk(campaign: Campaign, least_bytes: int) -> tuple[list[Bulk], list[Case]]:
+    """What can go, and the cases whose solver cannot say which files a reading needs.
+
+    A failed case keeps everything, since it may be tried again from its checkpoint.
+    """
+    found, unknown = [], []
+    for case in campaign.cases():
+        result = case.result()
+        if not result or result.status == "failed" or not case.has_folder():
+            continue
+        needed = campaign.level_of(case).solver().needed_files(case.folder)
+        if needed is None:
+            unknown.append(case)
+            continue
+        kept = {path.resolve() for path in (*needed, case.params_file, case.result_file)}
+        sizes = {
+            file: size
+            for file in sorted(files_of(case.folder))
+            if not file.is_symlink()
+            and (size := file.stat().st_size) >= least_bytes
+            and kept.isdisjoint([file.resolve(), *file.resolve().parents])
+        }
+        if sizes:
+            found.append(Bulk(case, sizes))
+    return found, unknown
+
+
+def delete(bulk: Bulk) -> None:
+    case = bulk.case
+    case.adopt()
+    if case.is_finished():
+        for file in bulk.sizes:  # first, since the disk may be too full for the note
+            file.unlink(missing_ok=True)
+        replace_file(case.cleaned_file, to_json({"time": time.time()}))
