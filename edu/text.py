@@ -92,3 +92,9 @@ def read_tail(path: Path, size: int = MB) -> str:
             return plain(decode(file.read())[0])
     except FileNotFoundError:
         return ""
+
+
+def printable(text: str) -> str:
+    """Another program's words, without the codes that would colour or command a terminal."""
+    text = re.sub(r"\x1b(\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*(\x07|\x1b\\)?|[ -/]*[0-~])", "", text)
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", re.sub(r"\r\n?", "\n", text))

@@ -1,10 +1,13 @@
 """What a campaign needs from a scheduler."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
+
+from edu.errors import UserError
 
 Cause = Literal["interrupted", "timeout", "out-of-memory", "crashed"]
 
@@ -45,6 +48,21 @@ class Site:
     users: Sequence[str] = ()
     """Everyone who may have submitted the campaign's jobs."""
     announce: Callable[[str], None] = print
+    alert: Callable[[str], None] = print
+    """Announces what needs a person."""
+    directory: Path | None = None
+    """The campaign's folder, for what a scheduler must remember."""
+    particular: Callable[[Job], Mapping[str, str]] | None = None
+    """Gives one job's resources, where they depend on the case or the attempt."""
+    stopping: threading.Event = field(default_factory=threading.Event)
+
+    def resources_for(self, job: Job) -> Mapping[str, str]:
+        return self.particular(job) if self.particular else self.resources
+
+    def pause(self, seconds: float) -> None:
+        """Sleep, but raise UserError as soon as the driver is stopping."""
+        if self.stopping.wait(seconds):
+            raise UserError("The driver has stopped.")
 
 
 class Scheduler(ABC):

@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import time
 from collections.abc import Callable
 
 from edu.schedulers.base import Ending, Job, Scheduler, Site
@@ -17,6 +18,7 @@ class Local(Scheduler):
         return None
 
     def submit(self, job: Job) -> str:
+        self.site.pause(0)
         with (job.folder / job.log_folder / self.log_name(None)).open("ab") as log:
             child = subprocess.Popen(
                 job.command,
@@ -30,7 +32,9 @@ class Local(Scheduler):
         return str(child.pid)
 
     def wait(self, job_id: str, is_done: Callable[[], bool]) -> Ending:
-        code = self._children.pop(job_id).wait()
+        child, began = self._children.pop(job_id), time.monotonic()
+        while (code := child.poll()) is None:
+            self.site.pause(min(1, 0.02 + (time.monotonic() - began) / 50))
         if code == 0:
             return Ending()
         if code == -signal.SIGKILL:

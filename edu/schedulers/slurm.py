@@ -4,7 +4,8 @@ import os
 import re
 import threading
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,9 +13,19 @@ from edu.errors import UserError
 from edu.schedulers import slurm_commands as slurm
 from edu.schedulers import slurm_endings as endings
 from edu.schedulers.base import Ending, Job, Scheduler, Site
-from edu.schedulers.slurm_commands import Listed, NoAnswerError
+from edu.schedulers.slurm_commands import Listed, NoAnswerError, NoNumberError
+from edu.schedulers.slurm_request import excluded_by_user, named_clusters
 
-NEEDS_A_PERSON = re.compile(r"Partition(Config|\w+Limit)|PerJobLimit|Invalid|BadConstr|JobHeld")
+NEEDS_A_PERSON = re.compile(
+    r"Partition(Config|\w+Limit)|Per(Job|Node)(Limit)?$|Invalid|BadConstr|NotAllowed|held|hold"
+    r"|SPECIAL_EXIT|NeverSatisfied|ReservationDeleted|(Minutes|GrpWall)(Limit)?$",
+    re.IGNORECASE,
+)
+OUT_OF_SERVICE = re.compile(r"Partition(Down|Inactive)|ReqNodeNotAvail")
+PATIENCE = 3
+"""How often sbatch may claim a job that is not there, and a job may fail to launch."""
+PATIENCE_SECONDS = 1800
+"""How long a trouble may last before it is more than passing."""
 
 
 class Slurm(Scheduler):
@@ -22,68 +33,96 @@ class Slurm(Scheduler):
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self._listing: dict[str, Listed] = {}
+        self.listing: list[Listed] = []
+        """The campaign's jobs, at the last poll that was answered."""
         self._listed_at = self._asked_at = float("-inf")
         self._submitted_at: dict[str, float] = {}
         self._latest_id: dict[str, str] = {}
+        self._clusters = slurm.known_clusters(site.directory) if site.directory else []
+        self._clusters += [c for c in named_clusters(site.resources).split(",") if c != "all"]
+        self._avoiding: dict[str, list[str]] = {}
+        """For each job that keeps away from nodes by our wish, those that the user excluded."""
+        self._releases: Counter[str] = Counter()
         self._polling = threading.Lock()
         self._submitting = threading.Lock()
+        self._troubled_since: dict[str, float] = {}
         self._said: set[str] = set()
 
     def find(self, job: Job) -> str | None:
         # Only this driver submits, so the first listing shows every job that it did not.
         self._await_listing(since=float("-inf"))
         own = self._latest_id.get(job.name)
-        return own if own and not self._is_listed(own) else self._live_id(job)
+        if own and not self._is_listed(own):
+            return own
+        return next((listed.id for listed in self._namesakes(job) if listed.is_live), None)
 
     def submit(self, job: Job) -> str:
-        if job.exclude and not slurm.could_run(job, self.site.resources):
-            self._say_once(
-                f"No other node can run a case, so {','.join(job.exclude)} stays in use."
-            )
-            job = replace(job, exclude=())
-        command = slurm.sbatch_command(job, self.site.resources)
+        resources = self.site.resources_for(job)
         with self._submitting:  # one caller meets a submit limit, not forty
-            while True:
-                try:
-                    job_id = slurm.sbatch(command, slurm.batch_script(job))
-                except NoAnswerError as trouble:
-                    self._say_once(f"sbatch will be tried again: {trouble}")
-                    # It may have succeeded and lost its reply.
-                    self._await_listing(since=time.monotonic())
-                    if adopted := self._live_id(job):
-                        return adopted
-                else:
-                    self._submitted_at[job_id] = time.monotonic()
-                    self._latest_id[job.name] = job_id
-                    return job_id
+            if job.exclude and not slurm.could_run(job, resources):
+                nodes = ",".join(job.exclude)
+                self._say_once(f"No other node can run a case, so {nodes} stays in use.")
+                job = replace(job, exclude=())
+            job_id = self._insist(job, resources)
+            self._troubled_since.pop("sbatch", None)
+            self._submitted_at[job_id] = time.monotonic()
+            self._latest_id[job.name] = job_id
+            if job.exclude:
+                self._avoiding[job_id] = excluded_by_user(resources)
+            return job_id
+
+    def _insist(self, job: Job, resources: Mapping[str, str]) -> str:
+        earlier = {*self._submitted_at, *(each.id for each in self._namesakes(job))}
+        command, claims = slurm.sbatch_command(job, resources), 0
+        self._remember(named_clusters(resources))
+        while True:
+            self.site.pause(0)
+            try:
+                job_id, cluster = slurm.submitted(slurm.call(command, slurm.batch_script(job)))
+            except NoAnswerError as error:
+                trouble = error
+            else:
+                self._remember(cluster)
+                return job_id
+            if not isinstance(trouble, NoNumberError):
+                self._endure("sbatch", f"sbatch will be tried again: {trouble}")
+            # It may have succeeded and lost its reply, and that job may be over already.
+            self._await_listing(since=time.monotonic())
+            if new := [each.id for each in self._namesakes(job) if each.id not in earlier]:
+                return new[0]
+            claims += isinstance(trouble, NoNumberError)
+            if claims >= PATIENCE:
+                raise slurm.refusal(str(trouble))
+
+    def _remember(self, clusters: str) -> None:
+        names = [name for name in clusters.split(",") if name not in ("", "all")]
+        self._clusters += [name for name in names if name not in self._clusters]
+        if names and self.site.directory:
+            slurm.remember_clusters(self.site.directory, names)
 
     def wait(self, job_id: str, is_done: Callable[[], bool]) -> Ending:
         began = time.monotonic()
         while not is_done():
             self._poll()
             if self._is_listed(job_id):
-                listed = self._listing.get(job_id)
-                if listed is None or not listed.is_live:
-                    return endings.BY_STATE.get(listed.state if listed else "", Ending())
+                found = [listed for listed in self.listing if listed.id == job_id]
+                if not any(listed.is_live for listed in found):
+                    return endings.BY_STATE.get(found[0].state if found else "", Ending())
             # Quick for short jobs, and easy on the file system for long ones.
-            time.sleep(min(self.site.poll_seconds / 2, 0.2 + (time.monotonic() - began) / 50))
+            self.site.pause(min(self.site.poll_seconds / 2, 0.2 + (time.monotonic() - began) / 50))
         return Ending()
 
     def _is_listed(self, job_id: str) -> bool:
         """Whether the listing is new enough to show the job, if it exists."""
         return self._listed_at > self._submitted_at.get(job_id, float("-inf"))
 
-    def _live_id(self, job: Job) -> str | None:
-        for listed in self._listing.values():
-            if listed.name == job.name and listed.is_live and listed.belongs_in(job.folder):
-                return listed.id
-        return None
+    def _namesakes(self, job: Job) -> list[Listed]:
+        return [j for j in self.listing if j.name == job.name and j.belongs_in(job.folder)]
 
     def _await_listing(self, since: float) -> None:
         self._poll()
         while self._listed_at <= since:
-            time.sleep(min(self.site.poll_seconds / 2, 0.5))
+            self.site.pause(min(self.site.poll_seconds / 2, 0.5))
             self._poll()
 
     def _poll(self) -> None:
@@ -95,30 +134,56 @@ class Slurm(Scheduler):
             if asked_at - self._asked_at < self.site.poll_seconds:
                 return
             self._asked_at = asked_at
-            self._listing = {listed.id: listed for listed in slurm.squeue(self.site.users)}
+            everything = slurm.squeue(self.site.users, self._clusters)
+            self.listing = [job for job in everything if job.name.startswith(self.site.job_prefix)]
             self._listed_at = asked_at
-            self._attend_to_stuck_jobs()
+            self._troubled_since.pop("squeue", None)
+            for listed in self.listing:
+                self._attend_to(listed)
         except NoAnswerError as trouble:
-            self._say_once(f"Waiting for SLURM to answer: {trouble}")
+            self._endure("squeue", f"Waiting for SLURM to answer: {trouble}")
         finally:
             self._polling.release()
 
-    def _attend_to_stuck_jobs(self) -> None:
-        for listed in self._listing.values():
-            if listed.state != "PENDING" or not listed.name.startswith(self.site.job_prefix):
-                continue
-            if "requeued held" in listed.reason.replace("_", " "):  # a node failed to launch it
-                slurm.call(["scontrol", "release", listed.id])
-            elif NEEDS_A_PERSON.search(listed.reason):
-                self._say_once(
-                    f"SLURM holds jobs back, maybe for good: {listed.reason}. "
-                    "To change the request, run `edu cancel`, mend it, and start again."
-                )
+    def _attend_to(self, job: Listed) -> None:
+        """Help a job that would otherwise wait for ever, or say that someone must."""
+        if job.state not in ("PENDING", "REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT"):
+            return
+        scontrol = ["scontrol", *slurm.on(job.cluster)]
+        failed_to_launch = "requeued held" in job.reason.replace("_", " ")
+        if failed_to_launch and self._releases[job.id] < PATIENCE:
+            self._releases[job.id] += 1
+            slurm.call([*scontrol, "release", job.id])
+        elif job.state != "PENDING" or NEEDS_A_PERSON.search(job.reason):
+            self._say_once(
+                f"SLURM holds jobs back, maybe for good: {job.reason}. `edu status` lists them, "
+                "and `scontrol release JOB` lets a held one go. To change the request, run "
+                "`edu cancel`, mend it, and start again.",
+                self.site.alert,
+            )
+        elif OUT_OF_SERVICE.search(job.reason):
+            self._say_once(
+                f"Jobs wait for nodes that are out of service: {job.reason.split(':')[0]}"
+            )
+            if job.id in self._avoiding and self._has_lasted(job.id):
+                users_own = ",".join(self._avoiding.pop(job.id))
+                slurm.call([*scontrol, "update", f"JobId={job.id}", f"ExcNodeList={users_own}"])
 
-    def _say_once(self, message: str) -> None:
+    def _has_lasted(self, trouble: str) -> bool:
+        now = time.monotonic()
+        return now - self._troubled_since.setdefault(trouble, now) >= PATIENCE_SECONDS
+
+    def _endure(self, tool: str, message: str) -> None:
+        self._say_once(message)
+        is_full_queue = re.search(r"Submit\w*Limit|MaxSubmit|GrpSubmit|QOS policy", message)
+        if not is_full_queue and self._has_lasted(tool):
+            self._troubled_since[tool] = float("inf")  # once, until the tool has worked again
+            self.site.alert(f"For {PATIENCE_SECONDS / 60:g} minutes now: {message}")
+
+    def _say_once(self, message: str, say: Callable[[str], None] | None = None) -> None:
         if message not in self._said:
             self._said.add(message)
-            self.site.announce(message)
+            (say or self.site.announce)(message)
 
     @staticmethod
     def own_id() -> str | None:

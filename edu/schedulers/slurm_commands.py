@@ -1,49 +1,51 @@
-"""SLURM's command-line tools, and what their answers mean."""
+"""SLURM's command-line tools, and what their answers mean, through any site's wrappers."""
 
-import getpass
-import math
 import os
+import pwd
 import re
-import shlex
+import shutil
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from edu.errors import UserError, suggestion
+from edu.errors import UserError
+from edu.files import read_json, replace_file, to_json
 from edu.schedulers.base import Job
+from edu.schedulers.slurm_request import batch_script, output_option, sbatch_command, site_options
+from edu.text import printable
+
+__all__ = ["batch_script", "output_option", "sbatch_command", "site_options"]
 
 ENDED = {
     "BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED",
     "NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT",
 }  # fmt: skip
 
-SITE_OPTIONS = {
-    "slurm_account": "--account",
-    "slurm_partition": "--partition",
-    "slurm_qos": "--qos",
-    "slurm_reservation": "--reservation",
-    "constraint": "--constraint",
-    "mem_mb": "--mem",
-    "mem_mb_per_cpu": "--mem-per-cpu",
-}
-
-# Each of these would hide the job from squeue, or run a case more than once.
-UNSAFE_OPTION = re.compile(r"-[MaW].*|--(clusters?|array|wait|wrap|test-only)(=.*)?")
-
 PASSING_TROUBLE = re.compile(
-    r"Submit\w*Limit|MaxSubmit|GrpSubmit|timed? ?out|temporarily|try again|Unable to contact"
+    r"Submit\w*Limit|MaxSubmit|GrpSubmit|timed ?out|temporarily|try again later|Unable to contact"
     r"|Zero Bytes|Connection (refused|reset)|Transport endpoint|Communication|standby mode"
-    r"|Unexpected message|I/O error|queue full|No space left|authentication",
+    r"|Unexpected message|I/O error|queue full|No space left|authentication|Stale file handle"
+    r"|inactive or drain|down, drained or reserved|in DOWN state|(for|under|in|to) maintenance",
     re.IGNORECASE,
 )
+UNCONFIGURED = re.compile(r"configuration (file|source)|slurm\.conf")
 
 # Settings for reaching SLURM, as opposed to the description of an enclosing job.
 CLIENT_VARIABLES = {"SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT", "SLURM_MPI_TYPE"}
+CLUSTERS_FILE = "clusters.json"
+
+ROW_FORMAT = "%i|%T|%N|%S|%r|%j|%Z"
+ROW = re.compile(r"(\d[^\s|]*)\|([A-Z_]+)\|([^|]*)\|([^|]*)\|([^|]*)\|([^|]*)\|(.*)")
+JOB_NUMBER = re.compile(r"(?:Submitted batch job )?([1-9]\d*)(?:(?:;| on cluster )(\S+))?")
 
 
 class NoAnswerError(Exception):
     """SLURM did not answer, or refused for now. A request may still have taken effect."""
+
+
+class NoNumberError(NoAnswerError):
+    """sbatch claimed success, and no job's number can be told from what it printed."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,10 @@ class Listed:
     reason: str
     name: str
     folder: str
+    nodes: str = ""
+    start: float | None = None
+    """When it began or, while it waits, when SLURM expects it to."""
+    cluster: str = ""
 
     @property
     def is_live(self) -> bool:
@@ -66,9 +72,18 @@ class Listed:
             return True
 
 
+def own_user() -> str:
+    """The owner of our jobs. After su or sudo, USER and LOGNAME may name someone else."""
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return str(os.getuid())
+
+
 def client_environment() -> dict[str, str]:
     """Ours, without what would filter a listing, or leak the driver's own job into a case's."""
-    dropped: tuple[str, ...] = ("SQUEUE_", "SINFO_", "SCANCEL_", "SBATCH_WAIT", "SBATCH_ARRAY")
+    dropped: tuple[str, ...] = ("SQUEUE_", "SINFO_", "SCANCEL_", "SLURM_CLUSTERS")
+    dropped += ("SBATCH_WAIT", "SBATCH_ARRAY", "SBATCH_ERROR")
     if "SLURM_JOB_ID" in os.environ:
         dropped += ("SLURM_", "SLURMD_", "SRUN_", "PMI_", "PMIX_", "TMPDIR")
     return {
@@ -81,6 +96,8 @@ def client_environment() -> dict[str, str]:
 def call(
     command: Sequence[str], script: str = "", seconds: float = 300
 ) -> subprocess.CompletedProcess[str]:
+    # Not for sbatch, which would hand it on to the job.
+    times_in_seconds = {} if script else {"SLURM_TIME_FORMAT": "%s"}
     try:
         return subprocess.run(
             command,
@@ -88,7 +105,7 @@ def call(
             capture_output=True,
             encoding="utf-8",
             errors="surrogateescape",
-            env=client_environment() | ({} if script else {"SLURM_TIME_FORMAT": "%s"}),
+            env=client_environment() | times_in_seconds,
             timeout=seconds,
         )
     except FileNotFoundError:
@@ -100,10 +117,15 @@ def call(
         raise NoAnswerError(f"{command[0]} did not answer") from None
 
 
+def words_of(reply: subprocess.CompletedProcess[str]) -> str:
+    """What a tool said, on both streams: a site's wrapper often refuses on standard output."""
+    return printable(f"{reply.stdout.strip()}\n{reply.stderr.strip()}").strip()
+
+
 def answer(command: Sequence[str]) -> str:
     reply = call(command)
     if reply.returncode:
-        raise NoAnswerError(reply.stderr.strip() or f"{command[0]} failed")
+        raise NoAnswerError(words_of(reply) or f"{command[0]} failed")
     return reply.stdout
 
 
@@ -113,6 +135,16 @@ def glance(command: Sequence[str]) -> str:
         return call(command, seconds=10).stdout
     except (NoAnswerError, UserError, OSError):
         return ""
+
+
+def is_login_node() -> bool:
+    """Whether jobs are submitted from here. A machine may have the programs, and no cluster."""
+    if not shutil.which("sbatch") or "SLURM_JOB_ID" in os.environ:
+        return False
+    try:
+        return not UNCONFIGURED.search(call(["sbatch", "--version"], seconds=20).stderr)
+    except NoAnswerError:
+        return True
 
 
 def node_names(nodes: str) -> list[str]:
@@ -129,65 +161,50 @@ def node_names(nodes: str) -> list[str]:
     return names
 
 
-def squeue(users: Sequence[str]) -> list[Listed]:
-    """The users' jobs, with those that ended in the last few minutes."""
-    who = ",".join(sorted({*users, getpass.getuser()}))
-    command = ["squeue", "--noheader", "--all", "--states=all", f"--user={who}"]
-    lines = answer([*command, "--format=%i|%T|%r|%j|%Z"]).splitlines()
-    return [Listed(*line.split("|", 4)) for line in lines if line.count("|") >= 4]
+def known_clusters(directory: Path) -> list[str]:
+    """The other clusters that a campaign's jobs were sent to, which a plain squeue leaves out."""
+    return list(read_json(directory / CLUSTERS_FILE) or ())
 
 
-def site_options(resources: Mapping[str, str]) -> list[str]:
-    known = [*SITE_OPTIONS, "slurm_extra"]
-    for name in resources:
-        if name.startswith("slurm") and name not in known:
-            raise UserError(f"The profile has no resource '{name}'. {suggestion(name, known)}")
-    try:
-        extra = shlex.split(resources.get("slurm_extra", ""))
-    except ValueError as error:
-        raise UserError(f"slurm_extra in the profile: {error}. Balance its quotes.") from None
-    for word in extra:
-        if UNSAFE_OPTION.fullmatch(word):
-            raise UserError(
-                f"slurm_extra in the profile: with '{word}', jobs could not be tracked. Remove it."
-            )
-    named = [
-        f"{flag}={resources[name]}" for name, flag in SITE_OPTIONS.items() if resources.get(name)
-    ]
-    return [*named, *extra]
+def remember_clusters(directory: Path, clusters: Iterable[str]) -> None:
+    known = known_clusters(directory)
+    if new := sorted(set(clusters) - {*known, "", "all"}):
+        replace_file(directory / CLUSTERS_FILE, to_json([*known, *new]))
 
 
-def sbatch_command(job: Job, resources: Mapping[str, str]) -> list[str]:
-    if job.memory:
-        resources = {name: value for name, value in resources.items() if "mem_mb" not in name}
-    options = site_options(resources)
-    if job.exclude:  # a later --exclude replaces an earlier one
-        options.append(f"--exclude={','.join([*_excluded_by(options), *job.exclude])}")
-    return [
-        "sbatch",
-        "--requeue",
-        f"--nodes={job.nodes}",
-        f"--ntasks={job.tasks}",
-        f"--cpus-per-task={job.cpus_per_task}",
-        f"--time={math.ceil(job.seconds / 60)}",
-        *([f"--mem={job.memory}"] if job.memory else []),
-        *options,
-        # Last, so that nothing overrides them.
-        "--parsable",
-        f"--job-name={job.name}",
-        "--dependency=singleton",
-        f"--chdir={job.folder.absolute()}",
-        output_option(job.folder / job.log_folder, "slurm-%j.log"),
-        "--open-mode=append",
-    ]
+def on(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
 
 
-def _excluded_by(options: Sequence[str]) -> list[str]:
-    given = re.findall(r"(?:^| )(?:-x ?|--exclude[= ])(\S+)", " ".join(options))
-    nodes = given[-1] if given else os.environ.get("SBATCH_EXCLUDE", "")
-    if "/" in nodes:  # a file of names
-        return Path(nodes).read_text().replace(",", " ").split()
-    return [nodes] if nodes else []
+def squeue(users: Sequence[str], clusters: Sequence[str] = ()) -> list[Listed]:
+    """The users' jobs here and on those clusters, with those that ended in the last few minutes."""
+    who = ",".join(sorted({*users, own_user()}))
+    options = ["--noheader", "--all", "--states=all", f"--user={who}", f"--format={ROW_FORMAT}"]
+    jobs: dict[tuple[str, str], Listed] = {}
+    for cluster in dict.fromkeys(["", *clusters]):
+        for job in parse_listing(answer(["squeue", *on(cluster), *options]), cluster):
+            jobs.setdefault((job.id, job.name), job)
+    return list(jobs.values())
+
+
+def parse_listing(text: str, cluster: str = "") -> list[Listed]:
+    jobs = []
+    for number, state, nodes, start, reason, name, folder in ROW.findall(printable(text)):
+        number = re.sub(r"^.*[^\d_+\[\],%-]", "", number)  # the end of a banner
+        began = float(start) if start.isdigit() else None
+        jobs.append(Listed(number, state, reason, name, folder, nodes, began, cluster))
+    return jobs
+
+
+def scancel(jobs: Sequence[Listed]) -> str:
+    """What went wrong, if anything did."""
+    troubles = []
+    for cluster in {job.cluster for job in jobs}:
+        try:
+            answer(["scancel", *on(cluster), *(job.id for job in jobs if job.cluster == cluster)])
+        except NoAnswerError as trouble:
+            troubles.append(str(trouble))
+    return "; ".join(troubles)
 
 
 def could_run(job: Job, resources: Mapping[str, str]) -> bool:
@@ -196,42 +213,39 @@ def could_run(job: Job, resources: Mapping[str, str]) -> bool:
         reply = call([*sbatch_command(job, resources), "--test-only"], batch_script(job))
     except NoAnswerError:
         return True
-    return not re.search(r"node configuration|node name|nodes requested", reply.stderr, re.I)
-
-
-def output_option(folder: Path, pattern: str) -> str:
-    """SLURM reads the whole path as a pattern, and has no way to spell a backslash in it."""
-    path = str(folder.absolute())
-    return (
-        f"--output={os.devnull}"
-        if "\\" in path
-        else f"--output={path.replace('%', '%%')}/{pattern}"
-    )
-
-
-def batch_script(job: Job) -> str:
-    return f"#!/bin/sh\nexec {shlex.join(job.command)}\n"
+    return not re.search(r"node configuration|node name|nodes requested", words_of(reply), re.I)
 
 
 def sbatch(command: Sequence[str], script: str) -> str:
     """The new job's id."""
-    reply = call(command, script)
-    message = reply.stderr.strip()
-    job_id = re.search(r"^(\d+)(;.*)?$", reply.stdout, re.MULTILINE)
-    if job_id:
-        return job_id[1]
-    if reply.returncode <= 0 or not message or is_passing(message):
+    return submitted(call(command, script))[0]
+
+
+def submitted(reply: subprocess.CompletedProcess[str]) -> tuple[str, str]:
+    """The job's id, and its cluster if sbatch names one."""
+    lines = printable(reply.stdout).splitlines()
+    numbers = [found for line in lines if (found := JOB_NUMBER.fullmatch(line.strip()))]
+    message = words_of(reply)
+    if reply.returncode == 0 and len(numbers) == 1:
+        return numbers[0][1], numbers[0][2] or ""
+    if reply.returncode < 0 or is_passing(message) or (reply.returncode and not message):
         raise NoAnswerError(message or "sbatch gave no job number")
-    raise UserError(
+    if reply.returncode == 0:
+        raise NoNumberError(message or "sbatch gave no job number")
+    raise refusal(message)
+
+
+def refusal(message: str) -> UserError:
+    return UserError(
         f"SLURM refused the job:\n{message}\n"
         "Mend the site's settings in the profile (slurm/config.yaml), or `job` in the "
         "campaign file, and run the same command again. No case is marked failed."
     )
 
 
-def is_passing(refusal: str) -> bool:
+def is_passing(message: str) -> bool:
+    # Where SLURM itself speaks, a banner beside it has no say.
+    own = "\n".join(re.findall(r"(?:sbatch: error|allocation failure):.*", message)) or message
     # SLURM has one text for all accounting limits, and may name the limit on a line before it.
-    unnamed_limit = "accounting/QOS policy" in refusal and not re.search(
-        r"error: (QOS|Assoc)\w+", refusal
-    )
-    return unnamed_limit or bool(PASSING_TROUBLE.search(refusal))
+    unnamed_limit = "accounting/QOS policy" in own and not re.search(r"error: (QOS|Assoc)\w+", own)
+    return unnamed_limit or bool(PASSING_TROUBLE.search(own))
