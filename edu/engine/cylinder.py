@@ -18,6 +18,10 @@ from edu.errors import UserError
 LEAST_HEAT = 1.0  # J: the fuel's energy where nothing tells it
 
 
+class SeveralBurnsError(UserError):
+    """The rows have no one set of burn angles."""
+
+
 @dataclass(frozen=True)
 class Fuel:
     """What one cycle is given. What is not known is 0 or empty."""
@@ -53,8 +57,7 @@ class Cylinder:
 
     def cycle(self, choice: CycleChoice) -> Self:
         """The rows of the chosen cycle alone."""
-        guide = np.diff(self.heat, prepend=self.heat[0]) if self.pressure is None else self.pressure
-        window, notes = choose_window(self.name, self.crank, guide, choice)
+        window, notes = choose_window(self.name, self.crank, self.pressure, self.heat, choice)
         rows = rows_within(self.name, self.crank, window)
         return replace(
             self,
@@ -106,7 +109,7 @@ class Cylinder:
         at = burn.crossings(self.crank, heat)
         duration = at["CA90"] - at["CA10"]
         if duration > 0.75 * TURN and not is_chosen:
-            raise UserError(
+            raise SeveralBurnsError(
                 f"{self.name} holds more than one burn, from {at['CA10']:.0f} to "
                 f"{at['CA90']:.0f} CAD, as of two strokes or several cylinders. Choose a window "
                 "around one."
@@ -143,12 +146,21 @@ class Cylinder:
 
 
 def choose_window(
-    name: str, crank: np.ndarray, guide: np.ndarray | None, choice: CycleChoice
+    name: str,
+    crank: np.ndarray,
+    pressure: np.ndarray | None,
+    heat: np.ndarray | None,
+    choice: CycleChoice,
 ) -> tuple[Window, list[str]]:
-    """The angles to read, and notes on the choice. `guide` peaks where the cylinder fires."""
+    """The angles to read, and notes on the choice."""
     if choice.window:
         return choice.window, []
-    fires_at = 0.0 if guide is None else nearest_tdc(crank[guide.argmax()])
+    if pressure is not None:
+        fires_at = nearest_tdc(crank[pressure.argmax()])
+    elif heat is not None and np.ptp(heat):
+        fires_at = nearest_tdc(crank[np.diff(heat).argmax()])
+    else:
+        fires_at = 0.0
     windows = cycle_windows(crank[0], crank[-1], fires_at)
     if choice.cycle and choice.cycle > len(windows):
         raise UserError(f"{name} has no cycle {choice.cycle}: it holds {len(windows)}.")

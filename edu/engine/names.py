@@ -1,5 +1,9 @@
 """The outputs of an engine run, with their units."""
 
+import math
+from collections.abc import Iterable, Iterator
+
+from edu.engine.choice import CycleChoice
 from edu.engine.cycles import TURN, Window
 
 BURN_ANGLES = {"CA10": 0.1, "CA50": 0.5, "CA90": 0.9}
@@ -44,3 +48,19 @@ def parts_covered(first: float, last: float, tdc: float) -> dict[str, Window]:
     # A window wider than a cycle is cut to the one around this TDC.
     start = min(max(first, tdc - TURN), max(first, last - 2 * TURN))
     return {"gross": strokes, "net": (start, min(last, start + 2 * TURN))}
+
+
+def part_faults(
+    needed: Iterable[str], choice: CycleChoice, start: float, end: float
+) -> Iterator[str]:
+    """The needed outputs that a run from `start` to `end` cannot give, wherever it fires."""
+    first, last = choice.window or (start, end)
+    first, last = max(first, start), min(last, end)
+    turns = range(math.ceil(first / TURN), math.floor(last / TURN) + 1)
+    parts = {part for turn in turns[:1000] for part in parts_covered(first, last, TURN * turn)}
+    for name in needed:
+        quantity, _, part = name.rpartition("_")
+        if quantity in WORK_UNITS and part not in parts:
+            given = " or ".join(f"{quantity}_{each}" for each in PARTS if each in parts)
+            mend = f"Use {given}." if given else "They must pass through a TDC."
+            yield f"rows from {first:g} to {last:g} CAD do not give {name}. {mend}"

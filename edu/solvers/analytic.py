@@ -2,12 +2,13 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
 from edu.errors import UserError
 from edu.files import read_json
-from edu.solvers.base import Reading, Solver, SolverSettings, Study, Verdict
+from edu.solvers.base import Reading, Solver, SolverSettings, Source, Study, Verdict
 
 
 class AnalyticSettings(SolverSettings):
@@ -30,8 +31,9 @@ class AnalyticSolver(Solver):
                 f"An analytic function has one output, '{study.outputs[0]}', so there can be no "
                 f"limit on '{study.outputs[-1]}'. Remove the limit."
             )
+        self._searched = [name for name in study.names if len(study.choices.get(name, ())) != 1]
         try:
-            self._problem = get_problem(settings.function, len(study.bounds))
+            self._problem = get_problem(settings.function, len(self._searched))
         except UserError as error:
             raise UserError(f"simulator.function: {error}") from None
         self._study = study
@@ -46,11 +48,25 @@ class AnalyticSolver(Solver):
         import numpy as np
 
         params = read_json(folder / "params.json")
-        unit = [self._to_unit(name, params[name]) for name in self._study.bounds]
+        unit = [self._to_unit(name, params[name]) for name in self._searched]
         value = float(self._problem(np.array([unit]))[0])
-        return Reading("ok", {self._study.outputs[0]: value}, source="analytic")
+        name = self._study.outputs[0]
+        origins = {name: "the test function, at the values in params.json"}
+        return Reading("ok", {name: value}, source="analytic", origins=origins)
 
-    def _to_unit(self, name: str, value: float) -> float:
+    def needed_files(self, folder: Path) -> list[Path]:
+        return [folder / "params.json"]
+
+    def is_light(self) -> bool:
+        return True
+
+    def source(self) -> Source:
+        return "analytic"
+
+    def _to_unit(self, name: str, value: Any) -> float:
+        listed: tuple[Any, ...] = self._study.choices.get(name, ())
+        if any(isinstance(each, str) for each in listed):
+            return (listed.index(value) + 0.5) / len(listed)
         scale = math.log if name in self._study.log_scaled else float
-        low, high = self._study.bounds[name]
+        low, high = (min(listed), max(listed)) if listed else self._study.bounds[name]
         return (scale(value) - scale(low)) / (scale(high) - scale(low))

@@ -1,37 +1,29 @@
 """Any program, started by a shell command."""
 
-import json
-import math
-import re
 import shlex
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from edu.errors import UserError, suggestion
-from edu.solvers.base import Reading, Solver, SolverSettings, Study, Verdict
-from edu.solvers.declared import DeclaredOutput, check_pattern, matching_files, to_float
-from edu.solvers.shell import licence_refusal, log_lines, setup_script
-from edu.text import read_text
+from edu.solvers.base import Reading, Study, Verdict
+from edu.solvers.declared import DeclaredOutput, matching_files
+from edu.solvers.logs import Logs, Message, is_named_like_a_log, last_words, mark_logs
+from edu.solvers.outputs import OUTPUTS, Outputs
+from edu.solvers.proof import Proof
+from edu.solvers.shell import ShellSettings, ShellSolver, every_solvers_signs, setup_script
+from edu.solvers.signs import Signs
 
-OUTPUTS = "outputs.json"
-_STALE_OUTPUTS = "outputs.stale.json"
 _BEGUN = ".command-begun"
 _SUCCEEDED = "edu: the command succeeded"
+# A program may close its tables this long after it has said that it is done.
+_CLOSING_SECONDS = 2
 
 
-class CommandSettings(SolverSettings):
+class CommandSettings(ShellSettings):
     command: str = Field(
         min_length=1,
         description="Run by bash in the case folder. It leaves `outputs.json` (name to number), "
         "unless `outputs` says where the values are.",
-    )
-    setup: str | list[str] = Field(
-        default_factory=list,
-        description="Shell lines to run first, such as `module load`. One that fails ends the "
-        "attempt.",
     )
     outputs: dict[str, DeclaredOutput] = Field(
         default_factory=dict, description="Outputs to read from the solver's own files, by name."
@@ -41,39 +33,22 @@ class CommandSettings(SolverSettings):
         description="Glob of the restart files that the command continues from. An attempt that "
         "writes a newer one has made progress.",
     )
-    licence_pattern: str | None = Field(
-        None, description="Regular expression for the solver's message that it got no licence."
+    finished_when: Proof | None = Field(
+        None,
+        description="What shows that the solver ran to its end, such as `{file: log.solver, "
+        "pattern: ^End}`. Without it, an exit status of 0 is believed.",
     )
 
-    @field_validator("licence_pattern")
-    @classmethod
-    def _compiles(cls, pattern: str | None) -> str | None:
-        if pattern is not None:
-            check_pattern(pattern)
-        return pattern
 
-
-@dataclass
-class _Found:
-    values: dict[str, Any] = field(default_factory=dict)
-    missing: list[str] = field(default_factory=list)
-    """Why needed outputs are absent."""
-
-
-class CommandSolver(Solver):
+class CommandSolver(ShellSolver):
     """Parameters reach the command through `params.json` and the template, never the shell."""
 
     Settings = CommandSettings
 
     def __init__(self, settings: CommandSettings, study: Study) -> None:
-        for name in re.findall(r"\{\{\s*(\w+)", settings.command):
-            if name in study.bounds or name in settings.constants:
-                raise UserError(
-                    f"simulator.command: '{name}' is not filled in here. Put the placeholder in "
-                    "a script in the template, or read params.json."
-                )
+        super().__init__(settings, study)
         self._settings = settings
-        self._needed = study.outputs
+        self._outputs = Outputs(settings.outputs, study.outputs)
 
     def script(self) -> str:
         return (
@@ -87,43 +62,41 @@ class CommandSolver(Solver):
         )
 
     def prepare(self, folder: Path) -> None:
-        if (folder / OUTPUTS).exists():
-            (folder / OUTPUTS).replace(folder / _STALE_OUTPUTS)
+        self._outputs.set_aside(folder)
+        mark_logs(folder, also=self._proof_files(folder))
+
+    def signs(self) -> Signs:
+        """The command may start any program that has a solver of its own."""
+        return super().signs() | every_solvers_signs()
 
     def judge(self, folder: Path, log: Path, exit_code: int | None) -> Verdict:
-        lines = log_lines(log)
-        succeeded = exit_code == 0 or (exit_code is None and _SUCCEEDED in lines)
-        # A half-written log or table also gives a number, so only outputs.json can vouch for
-        # a run that was cut off. Without a log the command never began, and the file is stale.
-        vouched = exit_code is None and log.exists() and not self._settings.outputs
-        missing = self._find(folder, log).missing if succeeded or vouched else []
-        stale = self._left_from_earlier(folder)
-        missing += stale
-        if (succeeded or vouched) and not missing:
-            return Verdict("finished")
-        if refusal := licence_refusal(lines, self._settings.licence_pattern):
-            return Verdict("licence", refusal)
-        if succeeded and not stale and (self._settings.outputs or (folder / OUTPUTS).exists()):
-            return Verdict("finished")  # a misspelt name is no better after another run
-        if succeeded:
-            return Verdict("crashed", f"the command ended with status 0, but {'; '.join(missing)}")
-        if exit_code is None:
-            return Verdict("crashed", "the command was cut off before it had finished")
-        last_words = f": {lines[-1][:300]}" if lines else ""
-        return Verdict("crashed", f"the command ended with status {exit_code}{last_words}")
+        logs, signs = self.logs(folder, log), self.signs()
+        succeeded = exit_code == 0 or (exit_code is None and _SUCCEEDED in logs[log])
+        logs = {**logs, log: [line for line in logs[log] if line != _SUCCEEDED]}
+        verdict = self._by_its_files(folder, log, exit_code, succeeded)
+        fatal, refusal = signs.fatal_message(logs), signs.licence_refusal(logs)
+        is_finished = verdict.state == "finished"
+        if (
+            is_finished
+            and not fatal
+            and not (refusal and self._ends_on(refusal, logs, folder, log))
+        ):
+            return verdict
+        if refusal:
+            return Verdict("licence", refusal.quoted(folder, log))
+        if fatal and succeeded:
+            mend = " (if that is harmless, set simulator.harmless_pattern)" if is_finished else ""
+            reason = f"the command ended with status 0 after {fatal.quoted(folder, log)}{mend}"
+            return Verdict("crashed", reason)
+        if is_finished or (exit_code and not succeeded):
+            words = fatal or last_words(logs)
+            ending = "was cut off" if exit_code is None else f"ended with status {exit_code}"
+            quote = f": {words.quoted(folder, log)}" if words else ""
+            return Verdict("crashed", f"the command {ending}{quote}")
+        return verdict
 
     def read(self, folder: Path) -> Reading:
-        logs = matching_files(folder, "attempts/[0-9]*.log")
-        found = self._find(folder, logs[-1] if logs else folder / "attempts" / "001.log")
-        numbers = {name: _finite(value) for name, value in found.values.items()}
-        outputs = {name: number for name, number in numbers.items() if number is not None}
-        faults = found.missing + [
-            f"output '{name}' is {json.dumps(found.values[name])[:80]}, not a finite number"
-            for name in self._needed
-            if name in found.values and name not in outputs
-        ]
-        units = {name: each.unit for name, each in self._settings.outputs.items() if each.unit}
-        return Reading("failed" if faults else "ok", outputs, units, "; ".join(faults))
+        return self._outputs.read(folder)
 
     def progress(self, folder: Path) -> float | None:
         if not self._settings.checkpoints:
@@ -131,67 +104,80 @@ class CommandSolver(Solver):
         files = matching_files(folder, self._settings.checkpoints)
         return max((file.stat().st_mtime for file in files), default=None)
 
+    def needed_files(self, folder: Path) -> list[Path]:
+        return list(dict.fromkeys([*self._outputs.files(folder), *self._proof_files(folder)]))
+
     def check(self, folder: Path) -> list[str]:
+        return self._outputs.template_faults(folder)
+
+    def advice(self) -> list[str]:
+        growing = [
+            output.file or "the command's log"
+            for output in self._settings.outputs.values()
+            if output.column or not output.file or is_named_like_a_log(Path(output.file).name)
+        ]
+        if self._settings.finished_when or not growing:
+            return []
         return [
-            f"the template already holds {path.relative_to(folder)}, from which '{name}' is "
-            "read, so an old value could pass for a new one. Take it out of the template."
-            for name, output in self._settings.outputs.items()
-            if output.file
-            for path in matching_files(folder, output.file)
-            if path != folder / "params.json"
+            f"Outputs are read from {growing[0]}, where half a run would leave a number too. Say "
+            "what shows a whole run, as in simulator.finished_when: {file: log, pattern: ^End}."
         ]
 
-    def _find(self, folder: Path, log: Path) -> _Found:
-        found = _Found()
-        declared = self._settings.outputs
-        from_json = [name for name in self._needed if name not in declared]
-        try:
-            found.values = _read_outputs(folder / OUTPUTS)
-            found.missing = [
-                f"{OUTPUTS} has no '{name}'. {suggestion(name, found.values).rstrip('.')}"
-                for name in from_json
-                if name not in found.values
-            ]
-        except UserError as error:
-            found.missing = [f"'{name}' is missing: {error}" for name in from_json[:1]]
-        for name, output in declared.items():
-            try:
-                found.values[name] = output.find(folder, log)
-            except UserError as error:
-                found.values.pop(name, None)
-                if name in self._needed:
-                    found.missing.append(f"'{name}' is missing: {error}")
-        return found
+    def _by_its_files(
+        self, folder: Path, log: Path, exit_code: int | None, succeeded: bool
+    ) -> Verdict:
+        """The verdict from the exit status, the proof and the outputs, but for any message."""
+        proof, declared = self._settings.finished_when, self._settings.outputs
+        proven_at, lack = proof.look(folder, log) if proof else (None, "")
+        # A table that grew after the proof was given may be half written.
+        is_proven = proven_at is not None and all(
+            path.stat().st_mtime <= proven_at + _CLOSING_SECONDS
+            for path in self._outputs.files(folder)
+            if path.name != OUTPUTS
+        )
+        stale = self._left_from_earlier(folder)
+        if succeeded:
+            if lack:
+                reason = f"the command ended with status 0, but {lack} (simulator.finished_when)"
+                return Verdict("stopped", reason)
+            # A misspelt name is no better after another run, and `after` has yet to make its part.
+            if not stale and (declared or self._settings.after or (folder / OUTPUTS).exists()):
+                return Verdict("finished", is_proven=is_proven)
+            missing = "; ".join(stale or self._outputs.find(folder, log).missing)
+            return Verdict("crashed", f"the command ended with status 0, but {missing}")
+
+        # A half-written log or table also gives a number, so without a proof only outputs.json
+        # can vouch for a run that was cut off. Without a log the command never began.
+        was_cut_off = exit_code is None or (is_proven and not 0 < exit_code <= 128)
+        if was_cut_off and log.exists() and not stale and (is_proven or not (proof or declared)):
+            is_left_to_after = is_proven and self._settings.after
+            if is_left_to_after or not self._outputs.find(folder, log).missing:
+                return Verdict("finished", is_proven=is_proven)
+        return Verdict("crashed", "the command was cut off before it had finished")
+
+    def _ends_on(self, refusal: Message, logs: Logs, folder: Path, log: Path) -> bool:
+        """Whether a script went on without its solver, and not the solver after a wait."""
+        if refusal.log == log or refusal.text not in logs[refusal.log][-5:]:
+            return False
+        refused = refusal.log.stat().st_mtime_ns
+        is_later = [path.stat().st_mtime_ns >= refused for path in self.needed_files(folder)]
+        is_read_from_log = any(not each.file for each in self._settings.outputs.values())
+        return not any(is_later) and not is_read_from_log
+
+    def _proof_files(self, folder: Path) -> list[Path]:
+        return self._settings.finished_when.files(folder) if self._settings.finished_when else []
 
     def _left_from_earlier(self, folder: Path) -> list[str]:
         """A script that skips the solver when its log exists would pass off half a run."""
-        if not (folder / _BEGUN).exists():
+        may_be_afters = self._settings.after and any(folder.glob("attempts/after-*.log"))
+        if may_be_afters or not (folder / _BEGUN).exists():
             return []
         begun = (folder / _BEGUN).stat().st_mtime_ns
         return [
             f"{output.file}, with '{name}', is left from an earlier attempt"
             for name, output in self._settings.outputs.items()
-            if name in self._needed
+            if name in self._outputs.needed
             and (files := matching_files(folder, output.file) if output.file else [])
             and all(file.stat().st_ctime_ns < begun for file in files)
             and output.file != "params.json"
         ]
-
-
-def _read_outputs(path: Path) -> dict[str, Any]:
-    if not path.exists():
-        raise UserError(f"there is no {OUTPUTS}")
-    # C, awk and Fortran print these in lower case, which JSON does not know.
-    text = re.sub(r"(?i)(?<=:)\s*[-+]?(nan|inf|infinity)(?=\s*[,}])", "NaN", read_text(path))
-    try:
-        values = json.loads(text, parse_int=float)
-    except (ValueError, RecursionError) as error:
-        raise UserError(f"{OUTPUTS} is not valid JSON ({error})") from None
-    if not isinstance(values, dict):
-        raise UserError(f'{OUTPUTS} must map names to numbers, as in {{"drag": 0.31}}')
-    return values
-
-
-def _finite(value: Any) -> float | None:
-    number = to_float(value) if isinstance(value, str) else value
-    return number if isinstance(number, float) and math.isfinite(number) else None

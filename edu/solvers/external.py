@@ -22,3 +22,6 @@ class ExternalSolver(Solver):
 
     def read(self, folder: Path) -> Reading:
         return Reading("failed", reason="simulator.kind is external, so give the runs as a table")
+
+    def source(self) -> None:
+        return None

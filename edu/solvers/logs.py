@@ -5,7 +5,7 @@ import os
 import re
 import zlib
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,7 +43,7 @@ class Message:
 
 def log_lines(log: Path) -> list[str]:
     """The last lines of a log that are not blank, without colour codes."""
-    return _lines(read_tail(log))
+    return _lines(_COLOUR.sub("", read_tail(log)))
 
 
 def own_log(folder: Path) -> Path:
@@ -52,14 +52,58 @@ def own_log(folder: Path) -> Path:
     return max(numbered, key=lambda path: int(path.stem), default=folder / "attempts" / "001.log")
 
 
-def mark_logs(folder: Path) -> None:
-    """Note where each log ends before an attempt, so that no older message counts against it."""
+def is_named_like_a_log(name: str) -> bool:
+    return bool(_LOG_NAME.search(name))
+
+
+def last_words(logs: Logs) -> Message | None:
+    """From the attempt's own log or, if that is empty, from the newest other one."""
+    named = (path for path in logs if is_named_like_a_log(path.name))
+    return next((Message(path, logs[path][-1]) for path in named if logs[path]), None)
+
+
+def mark_logs(folder: Path, also: Iterable[Path] = ()) -> None:
+    """Note where each log ends before an attempt, so that no older message is taken for its."""
     marks = {}
-    for path, status in _candidates(folder):
+    for path in [*_candidates(folder), *also]:
         with suppress(OSError):
+            status = path.stat()
             ending = _checksum(path, status.st_size)
             marks[os.path.relpath(path, folder)] = [status.st_mtime_ns, status.st_size, ending]
     replace_file(folder / MARKS, json.dumps(marks))
+
+
+class Written:
+    """What the attempt with this log added to files. Without marks, as in a case that was run
+    by hand, that is all of each file which was written since that time."""
+
+    def __init__(self, folder: Path, log: Path, since: float = 0.0) -> None:
+        marks = _read_marks(folder)
+        self._folder, self._marks = folder, marks or {}
+        # The marks are exact, where a file server's clock need not agree with ours.
+        self._since = 0.0 if marks is not None else max(since, _previous_end(log))
+
+    def time(self, path: Path) -> float | None:
+        """When the attempt last wrote to the file; None if it did not."""
+        try:
+            status = path.stat()
+        except OSError:
+            return None
+        is_unchanged = self._mark(path)[:2] == [status.st_mtime_ns, status.st_size]
+        return None if is_unchanged or status.st_mtime < self._since else status.st_mtime
+
+    def text(self, path: Path, most: int = MB) -> str:
+        """The last `most` bytes of what it wrote to a file that has a `time`."""
+        _, before, ending = self._mark(path)
+        try:
+            size = path.stat().st_size
+            was_appended = before < size and _checksum(path, before) == ending
+            return _text_of(path, max(before if was_appended else 0, size - most), size)
+        except OSError:
+            return ""
+
+    def _mark(self, path: Path) -> list[int]:
+        return self._marks.get(os.path.relpath(path, self._folder), [0, 0, 0])
 
 
 def attempt_logs(folder: Path, log: Path, since: float = 0.0) -> list[Path]:
@@ -68,29 +112,21 @@ def attempt_logs(folder: Path, log: Path, since: float = 0.0) -> list[Path]:
 
 
 def attempt_lines(folder: Path, log: Path, since: float = 0.0) -> dict[Path, list[str]]:
-    """The last lines of each of `attempt_logs`, without what earlier attempts left in it."""
-    marks = _read_marks(folder)
-    # The marks are exact, where a file server's clock need not agree with ours.
-    earliest = 0.0 if marks is not None else max(since, _previous_end(log))
-    written = [
-        (path, status, mark)
-        for path, status in _candidates(folder)
-        if (mark := (marks or {}).get(os.path.relpath(path, folder), [0, 0, 0]))[:2]
-        != [status.st_mtime_ns, status.st_size]
-        and status.st_mtime >= earliest
-        and path != log
-    ]
-    written.sort(key=lambda each: (not _LOG_NAME.search(each[0].name), -each[1].st_mtime_ns))
-    logs = {log: log_lines(log)}
-    for path, status, (_, size, ending) in written[:MAX_LOGS]:
-        with suppress(OSError):
-            was_appended = size < status.st_size and _checksum(path, size) == ending
-            if lines := _text_from(path, max(size if was_appended else 0, status.st_size - MB)):
-                logs[path] = lines
-    return logs
+    """The last lines of each of `attempt_logs`, without what earlier attempts left in it.
+
+    After the attempt's own come the files that are named like logs, the newest first.
+    """
+    written = Written(folder, log, since)
+    ranked = sorted(
+        (not is_named_like_a_log(path.name), -time, path)
+        for path in _candidates(folder)
+        if path != log and (time := written.time(path)) is not None
+    )
+    others = {path: _lines(written.text(path)) for _, _, path in ranked[:MAX_LOGS]}
+    return {log: log_lines(log)} | {path: lines for path, lines in others.items() if lines}
 
 
-def _candidates(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
+def _candidates(folder: Path) -> Iterator[Path]:
     """Any file in the case folder itself, and those further down that are named like logs."""
     queue, seen = deque([(folder, 0)]), 0
     while queue and seen < MAX_ENTRIES:
@@ -108,8 +144,7 @@ def _candidates(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
                 elif entry.is_file() and (
                     not depth or _LOG_NAME.search(entry.name) or _LOG_NAME.search(place.name)
                 ):
-                    with suppress(OSError):
-                        yield Path(entry.path), entry.stat()
+                    yield Path(entry.path)
 
 
 def _read_marks(folder: Path) -> dict[str, list[int]] | None:
@@ -133,19 +168,19 @@ def _checksum(path: Path, end: int) -> int:
         return zlib.crc32(file.read(min(end, _SAMPLE)))
 
 
-def _text_from(path: Path, start: int) -> list[str]:
+def _text_of(path: Path, start: int, end: int) -> str:
     """Nothing for a binary file or a script, which may well spell out a fatal message."""
     with path.open("rb") as file:
         head, encoding = decode(file.read(_SAMPLE))
         # A node that dies can leave zeros in a log, so a log's name outweighs them.
         is_log = bool(_LOG_NAME.search(path.name))
         if head.startswith("#!") or is_binary(head.replace("\0", "") if is_log else head):
-            return []
+            return ""
         is_wide = encoding.startswith(("utf-16", "utf-32"))
         file.seek(start - start % 4 if is_wide else start)
-        text = file.read(MB + 4).decode(encoding if is_wide else "utf-8", errors="replace")
-    return _lines(plain(text).replace("\0", ""))
+        text = file.read(end - file.tell()).decode(encoding if is_wide else "utf-8", "replace")
+    return _COLOUR.sub("", plain(text).replace("\0", ""))
 
 
 def _lines(text: str) -> list[str]:
-    return [line.strip() for line in _COLOUR.sub("", text).split("\n") if line.strip()]
+    return [line.strip() for line in text.split("\n") if line.strip()]

@@ -10,10 +10,9 @@ from typing import Any
 
 import jinja2
 from jinja2.meta import find_undeclared_variables
-from jinja2.runtime import Context
-from jinja2.sandbox import SandboxedEnvironment
 
 from edu.errors import UserError, suggestion
+from edu.formulas.sandbox import Sandbox
 from edu.text import MB
 
 MAX_RENDERED_BYTES = 50 * MB
@@ -26,25 +25,6 @@ _TAG = re.compile(r"\{\{|\{%[-+]?\s*[a-z]{2,}\b(?!\})")
 # Jinja2 would turn every line end into one kind. It takes this for a space, and leaves it.
 _CARRIAGE_RETURN = "\u2001"
 _COMMENT_START = "\0#"
-
-_MATHS = ["sqrt", "exp", "log", "log10", "sin", "cos", "tan", "atan2", "radians", "degrees", "pi"]
-_FUNCTIONS = {name: getattr(math, name) for name in _MATHS} | {"min": min, "max": max, "abs": abs}
-
-
-class _Sandbox(SandboxedEnvironment):
-    intercepted_binops = frozenset({"*", "**"})
-
-    def call_binop(self, context: Context, operator: str, left: Any, right: Any) -> Any:
-        """Refuses the two operations that can fill the memory in one step."""
-        if operator == "**":
-            if abs(right) > 1 and abs(left) > 1:
-                math.pow(left, right)  # overflows at once, where integers would grind on
-        else:
-            for repeated, count in ((left, right), (right, left)):
-                is_sequence = isinstance(repeated, str | list | tuple)
-                if is_sequence and len(repeated) * count > MAX_RENDERED_BYTES:
-                    raise OverflowError("the repeated value is too long")
-        return super().call_binop(context, operator, left, right)
 
 
 def _checked(value: Any) -> Any:
@@ -61,17 +41,10 @@ def _checked(value: Any) -> Any:
     return value
 
 
-_ENVIRONMENT = _Sandbox(
-    undefined=jinja2.StrictUndefined,
-    keep_trailing_newline=True,
-    comment_start_string=_COMMENT_START,
-    finalize=_checked,
-    loader=jinja2.DictLoader({}),
+_ENVIRONMENT = Sandbox(
+    keep_trailing_newline=True, comment_start_string=_COMMENT_START, finalize=_checked
 )
-_ENVIRONMENT.globals.update(_FUNCTIONS)
 _ENVIRONMENT.filters["quote"] = lambda value: shlex.quote(str(_checked(value)))
-# The same case must render to the same bytes every time.
-del _ENVIRONMENT.filters["random"], _ENVIRONMENT.globals["lipsum"]
 
 
 def has_placeholders(text: str) -> bool:
@@ -98,7 +71,8 @@ class Placeholders:
         except jinja2.TemplateSyntaxError as error:
             raise UserError(
                 f"{path}, line {error.lineno}: {str(error.message).rstrip('.')}. Mend the "
-                "placeholder, or put braces that are not one between {% raw %} and {% endraw %}."
+                "placeholder, or put braces that are not one between {% raw %} and {% endraw %}. "
+                "If the file has no placeholders, name it in simulator.verbatim."
             ) from None
 
     def fill(self, context: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
@@ -31,7 +31,7 @@ _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def template_context(
-    params: Mapping[str, float],
+    params: Mapping[str, float | str],
     constants: Mapping[str, str],
     tasks: int = 1,
     nodes: int = 1,
@@ -42,6 +42,17 @@ def template_context(
         raise UserError(f"'{name}' is in both `parameters` and `simulator.constants`. Remove one.")
     fixed = {name: _number_or_text(str(text)) for name, text in constants.items()}
     return {"tasks": tasks, "nodes": nodes, "case": case, **fixed, **params}
+
+
+def trial_values(
+    bounds: Mapping[str, tuple[float, float]], choices: Mapping[str, Sequence[Any]]
+) -> dict[str, list[Any]]:
+    """For each parameter, values that show what it does: its list, or its ends and one between."""
+    ranges = {
+        name: [float(low), low + 0.37 * (high - low), float(high)]
+        for name, (low, high) in bounds.items()
+    }
+    return ranges | {name: list(values) for name, values in choices.items()}
 
 
 def _number_or_text(text: str) -> int | float | str:
@@ -71,11 +82,13 @@ def is_runnable(path: Path) -> bool:
 class Template:
     """Text files with placeholders are rendered, in their own encoding; the rest are copied.
 
-    `constants.yaml` may hold default values for the placeholders' names.
+    `constants.yaml` may hold default values for the placeholders' names. A file is never
+    rendered if one of the globs `verbatim` fits its path, its name or a folder that holds it.
     """
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, verbatim: Iterable[str] = ()) -> None:
         self.path = Path(path)
+        self._verbatim = tuple(verbatim)
         if not self.path.is_dir():
             raise UserError(f"simulator.template: {path} is not a folder. Check the path.")
 
@@ -128,7 +141,8 @@ class Template:
                 target.symlink_to(os.path.relpath(source.resolve(), target.parent.resolve()))
             else:
                 content = rendered[name] if name in rendered else source.read_bytes()
-                replace_file(target, _runnable_on_unix(name, content))
+                is_kept = self._is_verbatim(name)
+                replace_file(target, content if is_kept else _runnable_on_unix(name, content))
                 if is_runnable(source):
                     mode = target.stat().st_mode
                     target.chmod(mode | (mode & 0o444) >> 2)
@@ -147,28 +161,40 @@ class Template:
         return files
 
     def unused(
-        self, context: Mapping[str, Any], bounds: Mapping[str, tuple[float, float]]
+        self,
+        context: Mapping[str, Any],
+        bounds: Mapping[str, tuple[float, float]],
+        choices: Mapping[str, Sequence[Any]] | None = None,
     ) -> list[str]:
-        """The parameters whose change alters no rendered file."""
-
-        def at(name: str, share: float) -> float:
-            low, high = bounds[name]
-            value = low + share * (high - low)
-            return round(value) if isinstance(context.get(name), int) else float(value)
+        """The parameters whose change alters no rendered file. A fixed one must be named in one."""
+        tries = trial_values(bounds, choices or {})
+        for name in bounds.keys() - (choices or {}).keys():
+            if isinstance(context.get(name), int):
+                tries[name] = [round(value) for value in tries[name]]
 
         def matters(name: str, around: Mapping[str, Any]) -> bool:
-            tries = [self._attempt({**around, name: at(name, share)}) for share in (0, 0.37, 1)]
-            files = [each for each in (self._attempt(around), *tries) if each is not None]
+            points = [around, *({**around, name: value} for value in tries[name])]
+            files = [each for each in map(self._attempt, points) if each is not None]
             return any(each != files[0] for each in files)
 
         self.rendered(context)
-        # One parameter can switch another off, so look at the two extreme corners as well.
-        corners = [{**context, **{name: at(name, share) for name in bounds}} for share in (0, 1)]
+        # One parameter can switch another off, so look at the two extreme corners as well, and
+        # at each value of a listed parameter.
+        starts = [
+            context,
+            *({**context, **{n: v[end] for n, v in tries.items()}} for end in (0, -1)),
+        ]
+        starts += [{**context, name: value} for name in choices or () for value in tries[name]]
         return [
             name
-            for name in bounds
-            if not any(matters(name, around) for around in (context, *corners))
+            for name, values in tries.items()
+            if name not in self._used_names
+            or (len(values) > 1 and not any(matters(name, around) for around in starts))
         ]
+
+    def idle_globs(self) -> list[str]:
+        """Those of `verbatim` that fit nothing."""
+        return [glob for glob in self._verbatim if not any(_fits(n, glob) for n in self._names)]
 
     def check_constants(self, names: Iterable[str]) -> None:
         """Refuse a constant that no placeholder uses: misspelt, it leaves a default in force."""
@@ -183,7 +209,7 @@ class Template:
     def defaults(self) -> dict[str, Any]:
         """The values in `constants.yaml`, unless a file of that name is the solver's own."""
         path = self.path / DEFAULTS
-        if not path.is_file() or DEFAULTS in self._compiled:
+        if not path.is_file() or DEFAULTS in self._compiled or DEFAULTS in self._verbatim:
             return {}
         try:
             values = yaml.load(read_text(path), Loader=yaml.BaseLoader)
@@ -199,6 +225,9 @@ class Template:
     @cached_property
     def _used_names(self) -> set[str]:
         return {name for placeholders, _ in self._compiled.values() for name in placeholders.names}
+
+    def _is_verbatim(self, name: str) -> bool:
+        return any(_fits(name, glob) for glob in self._verbatim)
 
     def _attempt(self, context: Mapping[str, Any]) -> dict[str, bytes] | None:
         try:
@@ -230,7 +259,7 @@ class Template:
         compiled = {}
         for name in self._names:
             path = self.path / name
-            if path.is_dir():
+            if path.is_dir() or self._is_verbatim(name):
                 continue
             if path.stat().st_size > MAX_TEXT_BYTES:
                 _refuse_placeholders(path)
@@ -239,6 +268,18 @@ class Template:
             if has_placeholders(text) and not is_binary(text):
                 compiled[name] = (Placeholders(text, path), encoding)
         return compiled
+
+
+def _fits(name: str, glob: str) -> bool:
+    glob = glob.strip().removeprefix("./").rstrip("/")
+    paths = [Path(name), *Path(name).parents[:-1]]
+    # fnmatch's * also crosses folders, so `**/` adds nothing but the case of no folder at all.
+    return any(
+        fnmatch(text, pattern)
+        for path in paths
+        for text in (path.as_posix(), path.name)
+        for pattern in (glob, glob.replace("**/", ""))
+    )
 
 
 def _copy_read_only(source: Path, target: Path) -> None:
@@ -256,7 +297,8 @@ def _refuse_placeholders(path: Path) -> None:
         if content.find(b"\0") < 0 <= content.find(b"{{"):
             raise UserError(
                 f"{path} has a placeholder but is larger than {MAX_TEXT_BYTES // MB} MB. "
-                "Move the setting to a smaller file."
+                "Move the setting to a smaller file or, if it is none, name the file in "
+                "simulator.verbatim."
             )
 
 

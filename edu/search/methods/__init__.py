@@ -2,38 +2,12 @@
 
     propose(search: Search, count: int) -> ndarray     # (count, d), in the unit cube
 
-and, if it takes any, `OPTIONS`: each option's name and default.
+and, if it takes any, `OPTIONS`: each option's name and default. Another package registers a
+module, or any object that has these, under the entry-point group `edu.methods`.
 """
 
-from collections.abc import Iterator, Mapping
-from importlib import import_module
-from types import ModuleType
+from edu.plugins import Registry
 
-_NAMES = (
-    "edu",
-    "basket",
-    "ei",
-    "logei",
-    "contour",
-    "robot",
-    "random",
-)
+_NAMES = ("edu", "basket", "ei", "logei", "contour", "robot", "random")
 
-
-class _Methods(Mapping[str, ModuleType]):
-    def __getitem__(self, name: str) -> ModuleType:
-        if name not in self:
-            raise KeyError(name)
-        return import_module(f"{__name__}.{name}")
-
-    def __contains__(self, name: object) -> bool:
-        return name in _NAMES
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(_NAMES)
-
-    def __len__(self) -> int:
-        return len(_NAMES)
-
-
-METHODS = _Methods()
+METHODS = Registry("edu.methods", {name: f"{__name__}.{name}" for name in _NAMES})

@@ -1,6 +1,5 @@
 """The CONVERGE solver: its decks, outputs and restarts."""
 
-from edu.solvers.converge.results import traces
-from edu.solvers.converge.solver import ConvergeSolver
+from edu.solvers.converge.solver import ConvergeSolver, traces
 
 __all__ = ["ConvergeSolver", "traces"]

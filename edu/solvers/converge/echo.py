@@ -10,11 +10,12 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from pathlib import Path
 
+from edu.engine.cycles import CYCLE
 from edu.errors import UserError
+from edu.solvers.base import Study
 from edu.solvers.converge import folder
-from edu.solvers.converge.burn import CYCLE
 from edu.solvers.converge.deck import Deck, Setting
-from edu.templates.template import Template, template_context
+from edu.templates.template import Template, template_context, trial_values
 from edu.text import decode
 
 Controls = Mapping[str, set[str]]
@@ -30,12 +31,11 @@ _CHANGED_BY_RESTARTS = re.compile(r"simulation_control\.(restart_.*|map_flag|sta
 _SPECIES_MAP = re.compile(r"(.*\.(?:parcel_species|species_init))\.[^.]+", re.IGNORECASE)
 
 
-def controls_of(
-    template: Template, constants: Mapping[str, str], bounds: Mapping[str, tuple[float, float]]
-) -> Controls:
-    """The settings whose text changes when a parameter goes to either end of its range."""
-    middle = {name: (low + high) / 2 for name, (low, high) in bounds.items()}
-    points = [middle, *({**middle, name: end} for name in bounds for end in bounds[name])]
+def controls_of(template: Template, constants: Mapping[str, str], study: Study) -> Controls:
+    """The settings whose text changes as a parameter goes through its range or its values."""
+    tries = trial_values(study.bounds, study.choices)
+    middle = {name: values[len(values) // 2] for name, values in tries.items()}
+    points = [{**middle, name: value} for name, values in tries.items() for value in values]
     versions: dict[str, set[bytes]] = {}
     for point in points:
         try:

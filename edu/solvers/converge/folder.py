@@ -59,6 +59,14 @@ def output_names(case: Path) -> list[str]:
     return sorted({p.name for _, folder in output_folders(case) for p in folder.glob("*.out")})
 
 
+def is_case(path: Path) -> bool:
+    """Whether a folder is a case, or one of a case's folders of output."""
+    case = case_of(path)
+    return bool(
+        deck_path(case, "inputs") or any(n.startswith("thermo") for n in output_names(case))
+    )
+
+
 def case_of(path: Path) -> Path:
     """The case folder that an output file or folder lies in."""
     folder = path if path.is_dir() else path.parent

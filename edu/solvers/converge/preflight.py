@@ -1,27 +1,29 @@
 """Faults in a rendered case that would waste its run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from edu.engine.cycles import choice_faults
+from edu.engine.names import part_faults
 from edu.errors import UserError
-from edu.solvers.converge import burn, folder, restart
+from edu.solvers.converge import folder, restart
 from edu.solvers.converge.deck import Deck
 from edu.solvers.converge.echo import Controls
-from edu.solvers.converge.misfire import INJECTORS
+from edu.solvers.converge.injectors import INJECTORS, SPRAY_SWITCHES, injections
 from edu.solvers.converge.settings import ConvergeSettings
 
 # The switch in inputs.in without which the solver does not read a deck.
 SWITCHES = {
-    "spray.in": "feature_control.spray_flag",
-    "parcel_introduction.in": "feature_control.parcel_mode.liquid_parcel",
+    **SPRAY_SWITCHES,
     "combust.in": "feature_control.combustion_flag",
     "source.in": "feature_control.source_flag",
 }
 
 
 def faults(
-    case: Path, settings: ConvergeSettings, controls: Controls, needs_burn: bool
+    case: Path, settings: ConvergeSettings, controls: Controls, needed: Sequence[str]
 ) -> Iterator[str]:
+    """`needed` are the engine outputs that each run must give."""
     if not (case / "inputs.in").is_file():
         yield "the template has no inputs.in. Make one from a case that runs, with `edu template`."
         return
@@ -31,12 +33,14 @@ def faults(
     for name, switch in SWITCHES.items():
         if name in controls and inputs.number(switch) == 0:
             yield f"parameters change {name}, but {switch} is 0 in inputs.in. Set it to 1."
-    if needs_burn and not has_burn(inputs):
+    if needed and not has_burn(inputs):
         yield "burn angles need crank_flag 1 and combustion_flag 1 in inputs.in."
+    if "ignition_delay" in needed and all(each.start is None for each in injections(case)):
+        yield "ignition_delay is counted from an injector's start_time, and the decks give none."
     if old := folder.pieces(case, "thermo.out"):
         yield f"the template holds {old[0].relative_to(case)}, an earlier result. Take it out."
     yield from _blend_faults(case, controls, settings.check_echo)
-    yield from _choice_faults(case, inputs, settings)
+    yield from _choice_faults(case, inputs, settings, needed)
 
 
 def has_burn(inputs: Deck) -> bool:
@@ -64,7 +68,9 @@ def _blend_faults(case: Path, controls: Controls, must_arrive: bool) -> Iterator
         )
 
 
-def _choice_faults(case: Path, inputs: Deck, settings: ConvergeSettings) -> Iterator[str]:
+def _choice_faults(
+    case: Path, inputs: Deck, settings: ConvergeSettings, needed: Sequence[str]
+) -> Iterator[str]:
     known = folder.regions(case)
     if settings.region is not None:
         try:
@@ -73,11 +79,6 @@ def _choice_faults(case: Path, inputs: Deck, settings: ConvergeSettings) -> Iter
         except UserError as error:
             yield f"simulator.region: {error}"
     start, end = inputs.number("simulation_control.start_time"), folder.end_time(case)
-    if start is None or end is None:
-        return
-    span = f"the run goes from {start:g} to {end:g}"
-    if settings.window and not (settings.window[0] < end and start < settings.window[1]):
-        yield f"simulator.window: {span}. Choose a window inside that."
-    cycles = len(burn.cycle_windows(start, end))
-    if settings.cycle and settings.cycle > cycles:
-        yield f"simulator.cycle: {span}, so its last cycle is number {cycles}."
+    if start is not None and end is not None:
+        yield from choice_faults(settings, start, end)
+        yield from part_faults(needed, settings, start, end)

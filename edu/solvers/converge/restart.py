@@ -81,7 +81,10 @@ def _open_hdf5(path: Path) -> Checkpoint | None:
             file.visititems(lambda name, item: None)
             if not (len(file) or len(file.attrs)):
                 return None
-            time = np.ravel(file.attrs.get("TIME_STEP", []))
+            # At the root in version 3, and on the first stream's group from 4.
+            places = [file, *(file[name] for name in sorted(file) if name.startswith("STREAM_"))]
+            times = (place.attrs["TIME_STEP"] for place in places if "TIME_STEP" in place.attrs)
+            time = np.ravel(next(times, []))
     except (OSError, KeyError, RuntimeError, ValueError):
         return None
     return Checkpoint(path, float(time[0]) if time.size and time.dtype.kind in "fi" else None)

@@ -1,18 +1,22 @@
 """What a finished run gave."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from edu.engine.cycles import CYCLE, EXPANSION, Window
+from edu.engine.cylinder import Cylinder, choose_window, rows_within
 from edu.errors import UserError
-from edu.solvers.converge import burn, folder, misfire
+from edu.solvers.converge import ending, folder
+from edu.solvers.converge.fuel import fuel_of
 from edu.solvers.converge.joining import read_series
 from edu.solvers.converge.series import Series
-from edu.solvers.converge.settings import ColumnOutput, CycleChoice
+from edu.solvers.converge.settings import STAND_IN, ColumnOutput, CycleChoice
+from edu.solvers.logs import attempt_lines, own_log
 
-STAND_IN = "edu-standin"
+_MEGAPASCALS = {"pa": 1e-6, "kpa": 1e-3, "bar": 0.1}
 
 
 @dataclass(frozen=True)
@@ -23,10 +27,29 @@ class Cycle:
     rows: Series
     window: tuple[float, float]
     notes: list[str] = field(default_factory=list)
+    is_whole_domain: bool = False
+    """The rows are of several regions together."""
 
     @property
     def is_stand_in(self) -> bool:
         return self.rows.banner.startswith(STAND_IN)
+
+    def cylinder(self) -> Cylinder:
+        rows = self.rows
+        if not rows.is_by_crank:
+            raise UserError(f"{rows.path} counts in {rows.names[0]}, so it has no burn angles.")
+        # The mean pressure of a cylinder and its ports does no work.
+        has_volume = rows.has("Volume") and not self.is_whole_domain
+        return Cylinder(
+            name=str(rows.path),
+            crank=rows.time,
+            heat=rows["Integrated_HR"],
+            pressure=_pressure(rows),
+            volume=rows["Volume"] if has_volume else None,
+            fuel=fuel_of(self.case, rows),
+            notes=tuple(self.notes),
+            is_stand_in=self.is_stand_in,
+        )
 
 
 def read_cycle(path: Path, choice: CycleChoice) -> Cycle:
@@ -50,20 +73,30 @@ def read_cycle(path: Path, choice: CycleChoice) -> Cycle:
     if end is None:
         notes.append("No inputs file tells the end time, so the run may be unfinished.")
     else:
-        _refuse_unfinished(series, end)
+        _refuse_unfinished(series, end, case)
 
-    windows = burn.cycle_windows(series.time[0], series.time[-1]) if series.is_by_crank else []
     window = choice.window or (-np.inf, np.inf)
-    if choice.cycle and choice.cycle > len(windows):
-        raise UserError(f"{series.path} has no cycle {choice.cycle}: it holds {len(windows)}.")
-    if windows and not choice.window:
-        window = windows[(choice.cycle or 0) - 1]
-        if len(windows) > 1 and not choice.cycle:
-            notes.append(f"This is the last of {len(windows)} cycles.")
-    rows = burn.within(series, window)
+    if series.is_by_crank:
+        heat = series["Integrated_HR"] if series.has("Integrated_HR") else None
+        window, said = choose_window(str(series.path), series.time, _pressure(series), heat, choice)
+        notes += said
+    elif choice.cycle:
+        raise UserError(f"{series.path} has no cycle {choice.cycle}: it is not in crank angles.")
+    rows = _within(series, window)
     if rows.is_by_crank and rows.time[0] == series.time[0] and not choice.window:
         _refuse_late_start(series, case)
-    return Cycle(case, rows, window, notes)
+    has_regions = len(folder.regions(case)) > 1 or len(folder.written_regions(case)) > 1
+    return Cycle(case, rows, window, notes, has_regions and "_region" not in series.path.name)
+
+
+def _within(series: Series, window: Window) -> Series:
+    return replace(series, rows=series.rows[rows_within(str(series.path), series.time, window)])
+
+
+def _pressure(series: Series) -> np.ndarray | None:
+    if not series.has("Pressure"):
+        return None
+    return series["Pressure"] * _MEGAPASCALS.get(series.unit("Pressure").lower(), 1.0)
 
 
 def _series(case: Path, name: str, paths: list[Path] | None = None) -> Series:
@@ -77,9 +110,11 @@ def _series(case: Path, name: str, paths: list[Path] | None = None) -> Series:
     return series
 
 
-def _refuse_unfinished(series: Series, end: float) -> None:
+def _refuse_unfinished(series: Series, end: float, case: Path) -> None:
     # One row short is let pass, since a last line may be cut.
-    if not folder.reach_of(series.time[-10:].tolist()).covers(end, rows_short=1):
+    if folder.reach_of(series.time[-10:].tolist()).covers(end, rows_short=1):
+        return
+    if not ending.has_converged(case, ending.ending(case, attempt_lines(case, own_log(case)))):
         raise UserError(
             f"{series.path} ends at {series.time[-1]:g}, short of the end_time of {end:g}. "
             "Finish the run or, if it was restarted, give its case folder."
@@ -89,7 +124,7 @@ def _refuse_unfinished(series: Series, end: float) -> None:
 def _refuse_late_start(series: Series, case: Path) -> None:
     """A restart's piece alone reaches the end, but has missed heat if it starts near TDC."""
     start, first = folder.read_inputs(case).number("simulation_control.start_time"), series.time[0]
-    is_near_tdc = (first + burn.EXPANSION) % burn.CYCLE < 4 * burn.EXPANSION
+    is_near_tdc = (first + EXPANSION) % CYCLE < 4 * EXPANSION
     if start is not None and first > start + 1 and is_near_tdc:
         raise UserError(
             f"{series.path} starts at {first:g}, after the start_time of {start:g}. Give the "
@@ -97,28 +132,9 @@ def _refuse_late_start(series: Series, case: Path) -> None:
         )
 
 
-def burn_outputs(cycle: Cycle, choice: CycleChoice) -> tuple[dict[str, float], str]:
-    """The outputs, and why the cycle is a misfire if it is one. A misfire has no angles."""
-    rows = cycle.rows
-    if not rows.is_by_crank:
-        raise UserError(f"{rows.path} counts in {rows.names[0]}, so it has no burn angles.")
-    if rows.time[0] == rows.time[-1]:
-        raise UserError(
-            f"{rows.path} has only one row to read. Finish the run or widen the window."
-        )
-    heat = burn.heat_released(rows)
-    least = choice.misfire_below
-    if least is None:
-        least = misfire.least_heat(cycle.case, rows, choice.misfire_fraction)
-    reason = misfire.misfire_reason(heat, least)
-    angles = {} if reason else burn.burn_angles(rows.time, heat)
-    peaks = burn.pressure_peaks(rows) if rows.has("Pressure") else {}
-    return {**angles, "heat_release": float(heat[-1]), **peaks}, reason
-
-
-def column_output(cycle: Cycle, output: ColumnOutput) -> tuple[float, str]:
-    """The value and its unit."""
-    rows = burn.within(_series(cycle.case, output.file), cycle.window)
+def column_output(cycle: Cycle, output: ColumnOutput) -> tuple[float, str, str]:
+    """The value, its unit, and where it is from."""
+    rows = _within(_series(cycle.case, output.file), cycle.window)
     values, span = rows[output.column], np.ptp(rows.time)
     taken = {
         "last": values[-1],
@@ -128,17 +144,6 @@ def column_output(cycle: Cycle, output: ColumnOutput) -> tuple[float, str]:
         # Rows crowd where the time step is short, which would bias a plain mean.
         "mean": np.trapezoid(values, rows.time) / span if span else values[-1],
     }
-    return float(taken[output.take]), output.unit or rows.unit(output.column)
-
-
-def traces(case: Path, settings: CycleChoice | None = None) -> dict[str, np.ndarray]:
-    """A cycle's crank (CAD), pressure (MPa), heat_release_rate (J/CAD) and heat_release (J)."""
-    rows = read_cycle(Path(case), settings or CycleChoice()).rows
-    heat, steps = burn.heat_released(rows), np.diff(rows.time, prepend=-np.inf)
-    peak = rows.time[rows["Pressure"].argmax()]
-    return {
-        "crank": rows.time - burn.firing_tdc(peak),
-        "pressure": burn.pressure_in_megapascals(rows),
-        "heat_release_rate": np.diff(heat, prepend=0) / np.where(steps > 0, steps, np.inf),
-        "heat_release": heat,
-    }
+    index = rows.index(output.column)
+    origin = f"{rows.path}, column {index + 1} ({rows.labels[index]}), {output.take}"
+    return float(taken[output.take]), output.unit or rows.unit(output.column), origin

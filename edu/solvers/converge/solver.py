@@ -1,52 +1,79 @@
 """CONVERGE, or its stand-in, behind the solver protocol."""
 
 import re
-import shlex
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Any
 
+from edu.engine import choice, names
 from edu.errors import UserError, suggestion
-from edu.solvers.base import Reading, Solver, Study, Verdict
-from edu.solvers.converge import burn, echo, preflight, restart, results
-from edu.solvers.converge.folder import end_time, pieces, reach, read_inputs, thermo_name
-from edu.solvers.converge.settings import ConvergeSettings
-from edu.solvers.shell import licence_refusal, log_lines, setup_script
+from edu.solvers.base import Position, Reading, Source, Study, Verdict
+from edu.solvers.converge import echo, ending, preflight, restart
+from edu.solvers.converge.folder import (
+    Reach,
+    end_time,
+    is_case,
+    output_folders,
+    pieces,
+    reach,
+    read_inputs,
+    thermo_name,
+)
+from edu.solvers.converge.settings import STAND_IN, ConvergeSettings, CycleChoice
+from edu.solvers.logs import Logs, Message, attempt_logs, is_named_like_a_log, last_words, own_log
+from edu.solvers.outputs import Outputs
+from edu.solvers.shell import ShellSolver
 from edu.templates.template import Template
 
-_NORMAL_END = re.compile(r"(?i)\bnormal termination")
+# Every job imports this module, so those that need NumPy are imported where they are used.
+if TYPE_CHECKING:
+    import numpy as np
+
+    from edu.engine.cylinder import Cylinder
+
 _ERROR = re.compile(r"(?i)error|fatal|edu-standin: (?!a 0-D)|edu: setup failed|not found")
 _ABOUT_CHECKPOINT = re.compile(r"(?i)\.rst\b|restart file")
 
 
-class ConvergeSolver(Solver):
+def traces(case: Path, settings: CycleChoice | None = None) -> "dict[str, np.ndarray]":
+    """A cycle's crank (CAD), pressure (MPa), heat_release_rate (J/CAD) and heat_release (J)."""
+    from edu.solvers.converge.results import read_cycle
+
+    return read_cycle(Path(case), settings or CycleChoice()).cylinder().traces()
+
+
+class ConvergeSolver(ShellSolver):
     Settings = ConvergeSettings
     STALL_SECONDS = 7200
+    SIGNS = ending.SIGNS
+    READS_PARAMS = False
 
     def __init__(self, settings: ConvergeSettings, study: Study) -> None:
-        known = [*burn.UNITS, *settings.outputs]
+        super().__init__(settings, study)
+        known = [*names.UNITS, *settings.outputs]
         for name in settings.outputs:
-            if name in burn.UNITS:
+            if name in names.BURN_UNITS:
                 raise UserError(f"simulator.outputs: every run gives '{name}'. Use another name.")
         for name in study.outputs:
-            if name not in known:
+            if name not in known and not settings.after:
                 raise UserError(
                     f"A CONVERGE run has no output '{name}'. {suggestion(name, known)} "
                     "Any column of an .out file can be added under simulator.outputs."
                 )
         # A campaign outlives its template folder, since it renders from a copy.
         template = Path(settings.template).expanduser()
-        self._template = Template(template) if template.is_dir() else None
+        self._template = Template(template, settings.verbatim) if template.is_dir() else None
         self._settings = settings
         self._study = study
-        self._needs_burn = any(name in burn.UNITS for name in study.outputs)
-
-    def script(self) -> str:
-        return setup_script(self._settings.setup) + f"eval {shlex.quote(self._settings.command)}\n"
+        undeclared = [name for name in study.outputs if name not in settings.outputs]
+        self._engine_outputs = [name for name in undeclared if name in names.UNITS]
+        self._own_outputs = Outputs({}, [name for name in undeclared if name not in names.UNITS])
 
     def prepare(self, folder: Path) -> None:
         restart.prepare(folder, self._thermo(folder))
+        self._own_outputs.set_aside(folder)
+        super().prepare(folder)
 
     def progress(self, folder: Path) -> float | None:
         thermo = self._thermo(folder)
@@ -55,41 +82,61 @@ class ConvergeSolver(Solver):
             return None
         return rows.last if checkpoint.time is None else checkpoint.time
 
+    def position(self, folder: Path) -> Position | None:
+        try:
+            inputs, end, rows = read_inputs(folder), end_time(folder), self._reach(folder)
+            start = inputs.number("simulation_control.start_time")
+            unit = "CAD" if inputs.number("simulation_control.crank_flag") else "s"
+            if inputs.number("solver_control.steady_solver"):
+                unit = "cycles"
+        except (UserError, OSError):
+            return None
+        if rows is None or start is None or end is None:
+            return None
+        return Position(rows.last, start, end, unit)
+
     def request_stop(self, folder: Path) -> bool:
         (folder / "STOP").touch()
         return True
 
     def judge(self, folder: Path, log: Path, exit_code: int | None) -> Verdict:
-        lines = log_lines(log)
-        ended_normally = any(map(_NORMAL_END.search, lines))
-        was_stopped = (folder / "STOP").exists() or any("file STOP" in line for line in lines)
-        ended_by_itself = (ended_normally or exit_code == 0) and not was_stopped
+        logs = self.logs(folder, log)
+        how, fatal = ending.ending(folder, logs), self.signs().fatal_message(logs)
+        is_clean = how.is_normal or (exit_code == 0 and not fatal)
+        ended_by_itself = is_clean and not how.was_stopped
         try:
-            end, rows = end_time(folder), reach(folder, self._thermo(folder))
+            end, rows = end_time(folder), self._reach(folder)
+            has_converged = ending.has_converged(folder, how)
         except UserError as error:
             return Verdict("crashed", str(error))
-        if rows and end is None and ended_by_itself:
-            return Verdict("finished")
-        if rows and end is not None and rows.covers(end, rows_short=int(ended_by_itself)):
-            return Verdict("finished")
+        if rows and end is not None and rows.covers(end):
+            return Verdict("finished", is_proven=True)
+        if rows and ended_by_itself and (end is None or rows.covers(end, rows_short=1)):
+            return Verdict("finished", is_proven=how.is_normal and end is not None)
+        if rows and ended_by_itself and has_converged:
+            return Verdict("finished", is_proven=how.says_steady)
 
-        if refusal := licence_refusal(lines):
-            return Verdict("licence", refusal)
+        if refusal := self.signs().licence_refusal(logs):
+            return Verdict("licence", refusal.quoted(folder, log))
         where = f"at {rows.last:g}" if rows else "before it wrote a row of thermo.out"
         where += f", short of the end_time of {end:g}" if rows and end is not None else ""
-        if ended_normally or (exit_code == 0 and rows):
+        if how.is_normal or (is_clean and rows):
             return Verdict("stopped", f"the solver stopped {where}")
         if exit_code is None:
             return Verdict("crashed", f"the solver was cut off {where}")
-        errors = list(filter(_ERROR.search, lines[-200:]))
-        if any(map(_ABOUT_CHECKPOINT.search, errors)):
+        errors = _errors(logs)
+        if any(_ABOUT_CHECKPOINT.search(each.text) for each in errors):
             restart.distrust_checkpoint(folder, self._thermo(folder))
-        last_words = "".join(f": {line[:300]}" for line in (errors or lines)[-1:])
-        return Verdict("crashed", f"the solver ended with status {exit_code} {where}{last_words}")
+        words = fatal or next(iter(errors), None) or last_words(logs)
+        quote = f": {words.quoted(folder, log)}" if words else ""
+        return Verdict("crashed", f"the solver ended with status {exit_code} {where}{quote}")
 
     def read(self, folder: Path) -> Reading:
+        from edu.solvers.converge.reading import read_run
+
         try:
-            return self._read(folder)
+            controls = self._controls if self._settings.check_echo else None
+            return read_run(folder, self._settings, self._study, controls, self._own_outputs)
         except UserError as error:
             return Reading("failed", reason=str(error))
 
@@ -97,35 +144,50 @@ class ConvergeSolver(Solver):
         try:
             if self._template:
                 self._template.check_constants(self._settings.constants)
-            return list(preflight.faults(folder, self._settings, self._controls, self._needs_burn))
+            needed = self._engine_outputs
+            return list(preflight.faults(folder, self._settings, self._controls, needed))
         except UserError as error:
             return [str(error)]
 
-    def _read(self, folder: Path) -> Reading:
-        cycle = results.read_cycle(folder, self._settings)
-        source: Literal["solver", "stand-in"] = "stand-in" if cycle.is_stand_in else "solver"
-        if self._settings.check_echo and (lost := echo.lost_controls(folder, self._controls)):
-            mend = "If the solver did use the deck's value, set simulator.check_echo to false."
-            reason = f"a control did not reach the solver: {'; '.join(lost[:3])}. {mend}"
-            return Reading("failed", reason=reason, source=source)
+    def needed_files(self, folder: Path) -> list[Path]:
+        """Every deck, echo and time series. They are small, and a new output may want any."""
+        kept = [
+            path
+            for _, place in output_folders(folder)
+            for path in sorted(place.iterdir())
+            if path.suffix in (".in", ".echo", ".out", ".done") and path.is_file()
+        ]
+        with suppress(UserError):
+            if ending.monitors_steady_state(folder):
+                kept += filter(Path.exists, attempt_logs(folder, own_log(folder)))
+        return list(dict.fromkeys([*kept, *self._own_outputs.files(folder)]))
 
-        outputs: dict[str, float] = {}
-        misfire, faults = "", []
-        if self._needs_burn or (
-            preflight.has_burn(read_inputs(folder)) and cycle.rows.has("Integrated_HR")
-        ):
-            outputs, misfire = results.burn_outputs(cycle, self._settings)
-        units = {name: burn.UNITS[name] for name in outputs}
-        for name, declared in self._settings.outputs.items():
-            try:
-                outputs[name], units[name] = results.column_output(cycle, declared)
-            except UserError as error:
-                faults.append(f"'{name}' is missing: {error}")
-        if misfire:
-            return Reading("misfire", outputs, units, misfire, source)
-        missing = [name for name in self._study.outputs if name not in outputs]
-        reason = "; ".join(faults or [f"'{name}' is missing" for name in missing])
-        return Reading("failed" if missing else "ok", outputs, units, reason, source)
+    def source(self) -> Source:
+        return "stand-in" if STAND_IN in self._settings.command else "solver"
+
+    def parameters_of(self, folder: Path, template: Template) -> tuple[dict[str, Any], list[str]]:
+        from edu.solvers.converge.template_inverse import recover_point
+
+        return recover_point(template, self._settings.constants, self._study, folder)
+
+    def has_traces(self) -> bool:
+        return True
+
+    def traces(self, folder: Path) -> "dict[str, np.ndarray]":
+        return traces(folder, self._settings)
+
+    @classmethod
+    def read_cylinder(
+        cls, path: Path, choice: choice.CycleChoice, region: str | None = None
+    ) -> "Cylinder | None":
+        from edu.solvers.converge.results import read_cycle
+
+        if path.is_dir() and not is_case(path):
+            return None
+        return read_cycle(path, CycleChoice(**choice.model_dump(), region=region)).cylinder()
+
+    def _reach(self, folder: Path) -> Reach | None:
+        return reach(folder, self._thermo(folder))
 
     def _thermo(self, folder: Path) -> str:
         """The file that tells how far the run is. A wrong region must not hide a finished run."""
@@ -138,4 +200,15 @@ class ConvergeSolver(Solver):
     def _controls(self) -> echo.Controls:
         if self._template is None:
             return {}
-        return echo.controls_of(self._template, self._settings.constants, self._study.bounds)
+        return echo.controls_of(self._template, self._settings.constants, self._study)
+
+
+def _errors(logs: Logs) -> list[Message]:
+    """The last lines of each log that speak of one, the latest first."""
+    return [
+        Message(path, line)
+        for path, lines in logs.items()
+        if is_named_like_a_log(path.name)
+        for line in reversed(lines[-200:])
+        if _ERROR.search(line)
+    ]

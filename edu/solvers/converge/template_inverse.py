@@ -1,19 +1,59 @@
 """The parameters at which a template gives the decks of a case that was made by hand."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from edu.errors import UserError
-from edu.solvers.converge.deck import Deck
+from edu.solvers.base import Study
+from edu.solvers.converge.deck import Deck, Setting
 from edu.templates.template import Template, template_context
 from edu.text import decode, read_text
 
 # Echo files keep six digits.
 _TOLERANCE = 2e-5
+_MOST_CHOICES = 200
 _MEND = "Write its values in a params.json there."
+
+
+def recover_point(
+    template: Template, constants: Mapping[str, str], study: Study, case: Path
+) -> tuple[dict[str, Any], list[str]]:
+    """As `recover_parameters`, also for listed values: the one choice that fits best is taken."""
+    ranges = {name: ends for name, ends in study.bounds.items() if name not in study.choices}
+    if math.prod(map(len, study.choices.values())) > _MOST_CHOICES:
+        raise UserError(f"{case}: its parameters list too many values to try. {_MEND}")
+    fits, errors = [], []
+    for values in itertools.product(*study.choices.values()):
+        chosen = dict(zip(study.choices, values, strict=True))
+        try:
+            fixed = {**constants, **{name: str(value) for name, value in chosen.items()}}
+            point, differing = recover_parameters(template, fixed, ranges, case)
+        except UserError as error:
+            errors.append(error)
+            continue
+        words = _differing_words(template, template_context(point | chosen, constants), case)
+        fits.append((len(differing) + words, point | chosen, differing))
+    if not fits:
+        raise errors[0]
+    (count, best, differing), *others = sorted(fits, key=lambda fit: fit[0])
+    if others and others[0][0] == count:
+        unclear = [name for name in study.choices if others[0][1][name] != best[name]]
+        raise UserError(f"{case}: its decks do not tell {', '.join(unclear)}. {_MEND}")
+    return {name: best[name] for name in study.names}, differing
+
+
+def _differing_words(template: Template, context: Mapping[str, Any], case: Path) -> int:
+    texts = {name: decode(raw)[0] for name, raw in template.rendered(context).items()}
+    wanted, actual = (
+        {key: each.value.lower() for key, each in _settings(decks).items() if each.number is None}
+        for decks in (texts, _decks_of(case, list(texts)))
+    )
+    return sum(actual.get(key, word) != word for key, word in wanted.items() if word[:1] != "[")
 
 
 def recover_parameters(
@@ -90,11 +130,14 @@ def _decks_of(case: Path, names: list[str]) -> dict[str, str]:
     return texts
 
 
-def _numbers(texts: Mapping[str, str]) -> dict[str, float]:
+def _settings(texts: Mapping[str, str]) -> dict[str, Setting]:
     return {
-        f"{name}:{setting.path.lower()}": setting.number
+        f"{name}:{setting.path.lower()}": setting
         for name, text in texts.items()
         if name.endswith(".in")
         for setting in Deck(text, name).settings
-        if setting.number is not None
     }
+
+
+def _numbers(texts: Mapping[str, str]) -> dict[str, float]:
+    return {key: each.number for key, each in _settings(texts).items() if each.number is not None}

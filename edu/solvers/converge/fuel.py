@@ -1,44 +1,50 @@
-"""Whether a cycle fired. Noise alone still yields a burn angle, so it has to be decided."""
+"""How much fuel a cycle had, from the decks or else from the cylinder's mass."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 
+from edu.engine.cycles import CYCLE
+from edu.engine.cylinder import Fuel
 from edu.solvers.converge.deck import Deck
-from edu.solvers.converge.folder import read_deck, read_inputs
+from edu.solvers.converge.folder import read_deck, read_inputs, regions
+from edu.solvers.converge.injectors import injections
 from edu.solvers.converge.series import Series
 
-INJECTORS = "injectors[*].injector.injector_control"
 LIQUID_HEATING_VALUE = 43e6  # J/kg, of diesel, petrol and jet fuel alike
 HEAT_PER_OXYGEN = 13e6  # J/kg; nearly the same for every fuel
 # With no word of the fuel, it is taken to be at least this much for a kg of charge: a
 # mixture far leaner than an idling diesel's.
 LEAST_FUEL_ENERGY = 200e3  # J/kg
-LEAST_HEAT = 1.0  # J, where the charge is unknown too
 
 _ATOMIC_MASSES = {"C": 12.011, "H": 1.008, "O": 15.999}
 _OXYGEN_ATOMS_NEEDED = {"C": 2.0, "H": 0.5, "O": -1.0}
 
 
-def least_heat(case: Path, cycle: Series, fraction: float) -> float:
-    """The joules that a fired cycle releases at least: `fraction` of its fuel's energy."""
+def fuel_of(case: Path, cycle: Series) -> Fuel:
+    """Of the piece of the cylinder that the solver's outputs are for."""
+    given = [each for each in injections(case) if each.is_cyclic or _is_in(each.start, cycle)]
+    names = list(regions(case))
+    is_one_cylinder = len(names) < 2 or sum("cyl" in name.lower() for name in names) == 1
+    masses = [each.mass * _multiplier(case) for each in given]
+    # With several cylinders, the other injectors may feed those.
+    injected = sum(masses) if is_one_cylinder else max(masses, default=0.0)
     charge = _charge_mass(cycle)
-    injected = _injected_mass(case) or (_mass_gained(cycle) if charge else 0.0)
-    energy = injected * LIQUID_HEATING_VALUE + charge * _premixed_energy(
-        read_deck(case, "initialize")
+    injected = injected or (_mass_gained(cycle) if charge else 0.0)
+    share, energy_per_kg = _premixed(read_deck(case, "initialize"))
+    energy = injected * LIQUID_HEATING_VALUE + charge * energy_per_kg
+    is_known = is_one_cylinder or len(given) < 2
+    return Fuel(
+        energy=energy or charge * LEAST_FUEL_ENERGY,
+        mass=injected + (cycle["Mass"][0] * share if charge else 0.0) if is_known else 0.0,
+        injections=tuple(each.start for each in given if is_known and each.start is not None),
     )
-    return fraction * (energy or charge * LEAST_FUEL_ENERGY or LEAST_HEAT)
 
 
-def misfire_reason(heat: np.ndarray, least: float) -> str:
-    """Empty if the cycle fired."""
-    if heat[-1] <= max(least, 0):
-        return f"{heat[-1]:.4g} J of heat was released, where firing needs more than {least:.4g} J"
-    deepest_fall = (np.maximum.accumulate(heat) - heat).max()
-    if heat[-1] <= 2 * deepest_fall:
-        return f"the {heat[-1]:.4g} J of heat released is within the noise"
-    return ""
+def _is_in(start: float | None, cycle: Series) -> bool:
+    """An injection may have begun before a narrow window does."""
+    return start is None or min(cycle.time[0], cycle.time[-1] - CYCLE) <= start < cycle.time[-1]
 
 
 def _charge_mass(cycle: Series) -> float:
@@ -61,16 +67,8 @@ def _mass_gained(cycle: Series) -> float:
     return gain if is_closed and mass[-1] - mass[0] > 5e-3 else 0.0
 
 
-def _injected_mass(case: Path) -> float:
-    """Of the largest injection, since the others may feed other cylinders."""
-    inputs = read_inputs(case)
-    if inputs.number("feature_control.spray_flag") == 0:
-        return 0.0
-    masses = [each.number or 0 for each in read_deck(case, "spray").match(f"{INJECTORS}.tot_mass")]
-    if not masses:
-        return 0.0
-    multiplier = inputs.number("output_control.output_multiplier") or _sectors(case)
-    return max(masses) * multiplier
+def _multiplier(case: Path) -> float:
+    return read_inputs(case).number("output_control.output_multiplier") or _sectors(case)
 
 
 def _sectors(case: Path) -> float:
@@ -78,16 +76,17 @@ def _sectors(case: Path) -> float:
     return min((360 / abs(angle.number) for angle in angles if angle.number), default=1.0)
 
 
-def _premixed_energy(initial: Deck) -> float:
-    """Joules in a kg of the starting mixture, if the case is one closed region."""
+def _premixed(initial: Deck) -> tuple[float, float]:
+    """The kilograms of fuel and the joules in a kg of the starting mixture of a lone region."""
     lists = ("[*]", "region_blocks[*]")
     species = [each for top in lists for each in initial.match(f"{top}.region.species_init.*")]
     if len({each.path.rpartition(".")[0] for each in species}) != 1:
-        return 0.0
+        return 0.0, 0.0
     fractions = {each.path.rpartition(".")[2].upper(): each.number or 0 for each in species}
     needed = sum(_oxygen_needed(name) * fraction for name, fraction in fractions.items())
-    total = sum(fractions.values())
-    return HEAT_PER_OXYGEN * min(needed, fractions.get("O2", 0)) / total if total else 0.0
+    fuel = sum(fraction for name, fraction in fractions.items() if _oxygen_needed(name))
+    total = sum(fractions.values()) or 1.0
+    return fuel / total, HEAT_PER_OXYGEN * min(needed, fractions.get("O2", 0)) / total
 
 
 def _oxygen_needed(species: str) -> float:
