@@ -114,15 +114,16 @@ def attempt_logs(folder: Path, log: Path, since: float = 0.0) -> list[Path]:
 def attempt_lines(folder: Path, log: Path, since: float = 0.0) -> dict[Path, list[str]]:
     """The last lines of each of `attempt_logs`, without what earlier attempts left in it.
 
-    After the attempt's own come the files that are named like logs, the newest first.
+    After the attempt's own come the files that are named like logs, the newest first, and last
+    among them any `*.out`, which may as well be data.
     """
     written = Written(folder, log, since)
     ranked = sorted(
-        (not is_named_like_a_log(path.name), -time, path)
+        (not is_named_like_a_log(path.name), path.suffix == ".out", -time, path)
         for path in _candidates(folder)
         if path != log and (time := written.time(path)) is not None
     )
-    others = {path: _lines(written.text(path)) for _, _, path in ranked[:MAX_LOGS]}
+    others = {path: _lines(written.text(path)) for *_, path in ranked[:MAX_LOGS]}
     return {log: log_lines(log)} | {path: lines for path, lines in others.items() if lines}
 
 

@@ -28,7 +28,7 @@ class Signs:
         patterns = _compiled(self.fatal)
         for log, lines in logs.items():
             for index, line in enumerate(lines):
-                if any(each.search(line, 0, _LONGEST_LINE) for each in patterns):
+                if _fits(line, patterns):
                     count = 2 if line.endswith(":") else 1
                     return Message(log, " ".join(lines[index : index + count]))
             if _ends_in_traceback(lines):
@@ -40,9 +40,9 @@ class Signs:
         patterns = _compiled(self.licence)
         for log, lines in logs.items():
             for line in reversed(lines):
-                if any(each.search(line, 0, _LONGEST_LINE) for each in patterns):
+                if _fits(line, patterns):
                     return Message(log, line)
-                if _GRANTED.search(line, 0, _LONGEST_LINE):
+                if _fits(line, [_GRANTED]):
                     break
         return None
 
@@ -74,6 +74,11 @@ ANY_PROGRAM = Signs(
 
 def _compiled(patterns: Iterable[str]) -> list[re.Pattern[str]]:
     return [re.compile(pattern) for pattern in dict.fromkeys(patterns)]
+
+
+def _fits(line: str, patterns: Sequence[re.Pattern[str]]) -> bool:
+    is_data = not line.strip("0123456789+-.eE \t,")
+    return not is_data and any(each.search(line, 0, _LONGEST_LINE) for each in patterns)
 
 
 def _ends_in_traceback(lines: Sequence[str]) -> bool:

@@ -56,10 +56,12 @@ class ConvergeSolver(ShellSolver):
             if name in names.BURN_UNITS:
                 raise UserError(f"simulator.outputs: every run gives '{name}'. Use another name.")
         for name in study.outputs:
-            if name not in known and not settings.after:
+            may_be_afters = settings.after and name.lower() not in map(str.lower, known)
+            if name not in known and not may_be_afters:
                 raise UserError(
                     f"A CONVERGE run has no output '{name}'. {suggestion(name, known)} "
-                    "Any column of an .out file can be added under simulator.outputs."
+                    "Any column of an .out file can be added under simulator.outputs, and "
+                    "simulator.after can write others to outputs.json."
                 )
         # A campaign outlives its template folder, since it renders from a copy.
         template = Path(settings.template).expanduser()

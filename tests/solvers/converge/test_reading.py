@@ -32,6 +32,7 @@ def test_every_output_of_a_known_cycle(tmp_path):
     reading = solver().read(tmp_path)
     expected = {"CA10": 2.25, "CA50": 10.25, "CA90": 18.25, "heat_release": 1000}
     expected |= {"peak_pressure": 5, "peak_pressure_rise_rate": 0.01}
+    expected |= {"ignition_delay": 2.25 + 8.123456789, "burn_duration": 16}
     assert reading.outputs == pytest.approx(expected)
     assert (reading.status, reading.source, reading.units["CA50"]) == ("ok", "solver", "CAD")
     assert traces(tmp_path)["heat_release_rate"].max() == pytest.approx(50)

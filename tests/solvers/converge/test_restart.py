@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
 
 from edu.solvers.converge.deck import Deck
+from edu.solvers.logs import MARKS
 from edu.text import read_text
 from support.engine import edit, render, solver, write_thermo
 
@@ -25,7 +28,8 @@ def restart_settings(case):
 
 
 def contents(case):
-    return {path: path.read_bytes() for path in case.rglob("*") if path.is_file()}
+    files = filter(Path.is_file, case.rglob("*"))
+    return {path: path.read_bytes() for path in files if path.name != MARKS}
 
 
 @pytest.fixture(params=["flat", "folders"])
