@@ -40,12 +40,20 @@ class Findings:
 def corners(campaign: Campaign) -> list[Point]:
     """The allowed corners of the space, a sample of them if they are many, and an inner point."""
     space, rng = campaign.config.space(), np.random.default_rng(0)
-    size = len(space.names)
+    size = space.dimension
     if 2**size <= MAX_CORNERS:
         unit = np.array(list(itertools.product((0.0, 1.0), repeat=size)))
     else:
         unit = np.vstack([np.zeros(size), np.ones(size), rng.integers(2, size=(MAX_CORNERS, size))])
-    return space.from_unit(np.vstack([space.sample(1, rng), unit[space.feasible(unit)]]))
+    unit = np.unique(space.snap(unit), axis=0)
+    points = space.from_unit(np.vstack([space.sample(1, rng), unit[space.feasible(unit)]]))
+    # Each word may choose other files or settings, so none is left untried.
+    return points + [
+        {**points[0], name: value}
+        for name, values in campaign.config.choices.items()
+        for value in values
+        if isinstance(value, str) and all(point[name] != value for point in points)
+    ]
 
 
 def check_cases(campaign: Campaign, findings: Findings) -> None:
@@ -53,7 +61,13 @@ def check_cases(campaign: Campaign, findings: Findings) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         template = None
         if config.simulator.template:
-            template = Template(Path(config.simulator.template).expanduser().absolute())
+            source = Path(config.simulator.template).expanduser().absolute()
+            template = Template(source, config.simulator.verbatim)
+            findings.warnings += [
+                f"simulator.verbatim: no file of the template fits '{glob}'."
+                for glob in template.idle_globs()
+            ]
+        findings.warnings += config.solver().advice()
         faults: dict[str, Point] = {}
         for number, point in enumerate(points, 1):
             case = Case(Path(scratch, str(number)), number)
@@ -70,7 +84,10 @@ def check_cases(campaign: Campaign, findings: Findings) -> None:
                 faults.setdefault(fault.replace(f"{case.folder}/", ""), point)
             shutil.rmtree(case.folder)
     for fault, point in list(faults.items())[:5]:
-        where = ", ".join(f"{name} = {value:g}" for name, value in point.items())
+        where = ", ".join(
+            f"{name} = {value if isinstance(value, str) else format(value, 'g')}"
+            for name, value in point.items()
+        )
         findings.faults.append(f"{fault} (at {where})")
     if template and not faults:
         findings.passed.append(f"The template renders at {len(points)} corner and inner points.")
@@ -82,20 +99,23 @@ def check_reach(campaign: Campaign, findings: Findings) -> None:
     config = campaign.config
     if not config.simulator.template:
         return
-    template = Template(Path(config.simulator.template).expanduser())
-    unused = template.unused(context_for(config, corners(campaign)[0], 1), config.bounds)
+    template = Template(Path(config.simulator.template).expanduser(), config.simulator.verbatim)
+    context, solver = context_for(config, corners(campaign)[0], 1), config.solver()
+    unused = template.unused(context, config.bounds, config.choices)
     if not unused:
         findings.passed.append("Every parameter changes a rendered file.")
     # A script may take its values from params.json, which no check can follow.
-    texts = [config.command.encode()] + [
+    texts = [text.encode() for text in (config.command, *config.simulator.before)] + [
         file.read_bytes()
         for file in template.path.rglob("*")
         if unused and file.is_file() and file.stat().st_size < 1 << 20
     ]
-    reads_params = config.simulator.kind != "converge" and any(b"params.json" in t for t in texts)
+    reads_params = solver.READS_PARAMS and any(b"params.json" in t for t in texts)
     for name in unused:
         message = f"{config.simulator.template}: changing {name} changes no rendered file"
-        if reads_params or config.simulator.kind == "analytic":
+        if config.ranges[name].is_fixed:
+            findings.warnings.append(f"{message}, so its value is only recorded.")
+        elif reads_params or solver.source() == "analytic":
             findings.warnings.append(f"{message}. See that it is read from params.json.")
         else:
             findings.faults.append(

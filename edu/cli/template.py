@@ -1,7 +1,6 @@
 """`edu template`."""
 
 import json
-import re
 import textwrap
 from dataclasses import asdict
 from pathlib import Path
@@ -11,8 +10,6 @@ import typer
 
 if TYPE_CHECKING:
     from edu.solvers.converge.templating import Conversion
-
-_UNITS = {"SOI": "CAD", "RPM": "rpm", "GPP": "W"}
 
 
 def command(
@@ -29,10 +26,11 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Turn a CONVERGE case into a template, and print a campaign file for it."""
+    from edu.solvers.converge.template_campaign import campaign_file
     from edu.solvers.converge.templating import make_template
 
     conversion = make_template(case, dest, assignments or [])
-    campaign = _campaign_file(conversion, dest)
+    campaign = campaign_file(conversion, dest)
     if as_json:
         print(json.dumps({**asdict(conversion), "campaign": campaign}, indent=2))
     else:
@@ -53,32 +51,3 @@ def _report(conversion: "Conversion", dest: Path) -> list[str]:
     for note in notes:
         lines += textwrap.wrap(note, 98, subsequent_indent="  ", break_long_words=False)
     return lines
-
-
-def _campaign_file(conversion: "Conversion", dest: Path) -> str:
-    parameters = []
-    for name, value in conversion.originals.items():
-        reach = 5 if name == "SOI" else abs(value) / 5
-        low, high = (value - reach, value + reach) if reach else (0, 1)
-        unit = f", unit: {_UNITS[name]}" if name in _UNITS else ""
-        parameters.append(
-            f"  {name}: {{low: {low:.6g}, high: {high:.6g}{unit}}}  # the case has {value:.12g}"
-        )
-    # Without a range the file is refused, which is better than running on an invented one.
-    parameters += [f"  {name}: {{low: , high: }}  # fill in" for name in conversion.unknown]
-    name = re.sub(r"[^A-Za-z0-9]+", "-", dest.resolve().name).strip("-")[:40] or "engine"
-    lines = [
-        "# The ranges, the objective, the command and the job are examples: put in your own.",
-        "# A parameter that you delete keeps the case's value.",
-        f"name: {name}",
-        "budget: 70",
-        "parameters:",
-        *parameters,
-        "objective: {output: CA50, goal: target, target: 8, epsilon: 0.9}",
-        "simulator:",
-        "  kind: converge",
-        f"  template: {json.dumps(str(dest), ensure_ascii=False)}",
-        "  command: srun converge-intelmpi super",
-        'job: {nodes: 1, tasks: 128, time: "36:00:00"}',
-    ]
-    return "\n".join(lines) + "\n"

@@ -39,7 +39,7 @@ def render(campaign: Campaign, case: Case, point: Point, *, has_job: bool = Fals
         case.set_aside(campaign.shelf)
     case.logs.mkdir(parents=True, exist_ok=True)
     if copy := level.template_copy:
-        template = Template(copy)
+        template = Template(copy, config.simulator.verbatim)
         if template.digest() != level.template_digest:
             raise UserError(
                 f"{copy}, the campaign's copy of the template, was altered, perhaps by a solver "

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from edu.engine.cycles import choice_faults
+from edu.engine.cycles import CYCLE, choice_faults
 from edu.engine.names import part_faults
 from edu.errors import UserError
 from edu.solvers.converge import folder, restart
@@ -40,6 +40,7 @@ def faults(
     if old := folder.pieces(case, "thermo.out"):
         yield f"the template holds {old[0].relative_to(case)}, an earlier result. Take it out."
     yield from _blend_faults(case, controls, settings.check_echo)
+    yield from _source_faults(case, inputs, controls)
     yield from _choice_faults(case, inputs, settings, needed)
 
 
@@ -66,6 +67,27 @@ def _blend_faults(case: Path, controls: Controls, must_arrive: bool) -> Iterator
             "blend would not reach the chemistry. Set it to 1 or, if that is meant, set "
             "simulator.check_echo to false."
         )
+
+
+def _source_faults(case: Path, inputs: Deck, controls: Controls) -> Iterator[str]:
+    """A source that a parameter moves must act, and with the sign that its power has."""
+    deck = folder.read_deck(case, "source")
+    run_start, run_end = inputs.number("simulation_control.start_time"), folder.end_time(case)
+    for value in deck.match("[*].source.value"):
+        timing = value.path.removesuffix("value") + "temporal_control"
+        start, end = (deck.number(f"{timing}.source_{each}_time") for each in ("start", "end"))
+        kind = str(deck.value(f"{timing}.type")).upper()
+        if value.path.lower() not in controls.get("source.in", ()) or start is None or end is None:
+            continue
+        window = f"source.in: the window of {value.path} goes from {start:g} to {end:g}"
+        if end < start and (kind == "SEQUENTIAL" or (value.number or 0) < 0):
+            yield (
+                f"{window}, so it ends before it starts. For a window across TDC, start it at "
+                f"{start - CYCLE:g}."
+            )
+        elif kind == "SEQUENTIAL" and run_start is not None and run_end is not None:
+            if end <= run_start or run_end <= start:
+                yield f"{window}, and the run from {run_start:g} to {run_end:g}. Move it inside."
 
 
 def _choice_faults(

@@ -3,6 +3,8 @@
 from edu.solvers.converge.deck import Deck, Setting
 from edu.solvers.converge.template_edits import Edits, spell
 
+GRID = "base_grid"
+
 _INJECTION_START = "injectors[*].injector.injector_control.start_time"
 _CHEMISTRY_STARTS = {
     "combust.in": "general_control.start_time",
@@ -34,6 +36,22 @@ def add_controls(edits: Edits) -> None:
         edits.notes.append(
             f"CN not found: CONVERGE has no such setting. Map it to a blend with --set.{blend}"
         )
+
+
+def add_grid(edits: Edits) -> None:
+    """Make the base grid's size a constant, which a coarse level can set. Cells keep their shape."""
+    sizes = edits.deck("inputs.in").match("grid_control.base_grid[*]")
+    is_taken = GRID in edits.names() or any(edits.overlapping("inputs.in", each) for each in sizes)
+    if is_taken:
+        return
+    if not (sizes and all(each.number for each in sizes)):
+        edits.notes.append(f"{GRID} not found: inputs.in has no numbers at grid_control.base_grid.")
+        return
+    first = edits.originals[GRID] = _number(sizes[0])
+    edits.constants.add(GRID)
+    for size in sizes:
+        ratio = "" if size.number == first else f" * {spell(_number(size))} / {spell(first)}"
+        edits.add("inputs.in", size, GRID + ratio)
 
 
 def _control(edits: Edits, file: str, setting: Setting, name: str) -> str:
@@ -138,7 +156,9 @@ def _add_glow_plug(edits: Edits, speed: tuple[str, float] | None) -> None:
     def degrees(source: str) -> float:
         start = deck.find(f"{source}.temporal_control.source_start_time")
         end = deck.find(f"{source}.temporal_control.source_end_time")
-        return round(_number(end) - _number(start), 10)
+        length = _number(end) - _number(start)
+        period = _number(deck.find(f"{source}.temporal_control.cyclic_period"))
+        return round(length + period if length < 0 else length, 10)  # it may wrap the cycle
 
     plugs = [each for each in sources if "glow" in str(deck.value(f"{each}.description")).lower()]
     plugs = plugs or [each for each in sources if degrees(each) >= _SHORTEST_GLOW]

@@ -28,6 +28,8 @@ class Edits:
     def __init__(self, texts: Mapping[str, str]) -> None:
         self.made: list[Edit] = []
         self.originals: dict[str, float] = {}
+        self.constants: set[str] = set()
+        """The names among `originals` that are not offered as parameters."""
         self.notes: list[str] = []
         self._texts = texts
         self._decks: dict[str, Deck] = {}

@@ -4,14 +4,15 @@ import re
 import shutil
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from itertools import islice
 from pathlib import Path
 
 from edu.errors import UserError
-from edu.solvers.converge.template_controls import add_controls
+from edu.solvers.converge.template_controls import add_controls, add_grid
 from edu.solvers.converge.template_edits import Edits, spell
+from edu.solvers.logs import MARKS
 from edu.templates.placeholders import escape, has_placeholders
 from edu.templates.template import (
     CAMPAIGN_NAMES,
@@ -27,7 +28,7 @@ from edu.text import decode, is_binary
 _OUTPUT_FOLDERS = ("outputs_*", "output", *CAMPAIGN_NAMES)
 _OUTPUT_FILES = (
     *("*.out", "*.echo", "*.rst", "*.log", "*.err", "post[0-9]*", "map_*.h5", "abort_trace*"),
-    *("converge.start", "converge.done", "STOP", "RESTART", *CAMPAIGN_NAMES),
+    *("converge.start", "converge.done", "STOP", "RESTART", MARKS, *CAMPAIGN_NAMES),
 )
 _NAMED_INPUTS = ("surface_filename", "mechanism_filename", "thermodynamic_filename")
 
@@ -42,6 +43,8 @@ class Conversion:
     """Names from `--set` whose value in the case cannot be told."""
     left_out: list[str]
     notes: list[str]
+    constants: dict[str, float] = field(default_factory=dict)
+    """The case's values of the names that are no parameters, such as the base grid's size."""
 
 
 def make_template(case: Path, dest: Path, assignments: Sequence[str] = ()) -> Conversion:
@@ -61,6 +64,7 @@ def make_template(case: Path, dest: Path, assignments: Sequence[str] = ()) -> Co
     for assignment in assignments:
         edits.assign(assignment)
     add_controls(edits)
+    add_grid(edits)
     edits.find_originals()
     changed = [
         f"{edit.file}:{edit.setting.path} was {edit.setting.text}, which its expression does not "
@@ -71,7 +75,8 @@ def make_template(case: Path, dest: Path, assignments: Sequence[str] = ()) -> Co
     _write(dest, sources, decoded, edits)
     return Conversion(
         settings={f"{edit.file}:{edit.setting.path}": edit.expression for edit in edits.made},
-        originals=edits.originals,
+        originals={n: v for n, v in edits.originals.items() if n not in edits.constants},
+        constants={name: edits.originals[name] for name in edits.constants},
         unknown=edits.unknown_names(),
         left_out=left_out,
         notes=[*edits.notes, *changed, *_warnings(sources, edits)],

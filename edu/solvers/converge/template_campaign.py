@@ -1,0 +1,54 @@
+"""The campaign file that `edu template` suggests for the template that it made."""
+
+import json
+import re
+from pathlib import Path
+
+from edu.solvers.converge.template_controls import GRID
+from edu.solvers.converge.templating import Conversion
+
+_UNITS = {"SOI": "CAD", "RPM": "rpm", "GPP": "W"}
+
+
+def campaign_file(conversion: Conversion, dest: Path) -> str:
+    parameters = []
+    for name, value in conversion.originals.items():
+        reach = 5 if name == "SOI" else abs(value) / 5
+        low, high = (value - reach, value + reach) if reach else (0, 1)
+        unit = f", unit: {_UNITS[name]}" if name in _UNITS else ""
+        parameters.append(
+            f"  {name}: {{low: {low:.6g}, high: {high:.6g}{unit}}}  # the case has {value:.12g}"
+        )
+    # Without a range the file is refused, which is better than running on an invented one.
+    parameters += [f"  {name}: {{low: , high: }}  # fill in" for name in conversion.unknown]
+    name = re.sub(r"[^A-Za-z0-9]+", "-", dest.resolve().name).strip("-")[:40] or "engine"
+    lines = [
+        "# The ranges, the objective, the command and the job are examples: put in your own.",
+        "# A parameter that you delete keeps the case's value.",
+        f"name: {name}",
+        "budget: 70",
+        "parameters:",
+        *parameters,
+        "objective: {output: CA50, goal: target, target: 8, epsilon: 0.9}",
+        "simulator:",
+        "  kind: converge",
+        f"  template: {json.dumps(str(dest), ensure_ascii=False)}",
+        "  command: srun converge-intelmpi super",
+        'job: {nodes: 1, tasks: 128, time: "36:00:00"}',
+        *_coarse_section(conversion),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _coarse_section(conversion: Conversion) -> list[str]:
+    """As comments, since the user should first see that the coarse mesh runs."""
+    if GRID not in conversion.constants:
+        return []
+    size = conversion.constants[GRID]
+    return [
+        f"# To search on a cheaper mesh first, with cells twice the case's {size:.6g} m, add:",
+        "# coarse:",
+        "#   runs: 60",
+        f"#   simulator: {{constants: {{{GRID}: {2 * size:.6g}}}}}",
+        '#   job: {tasks: 32, time: "12:00:00"}',
+    ]
