@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from math import isfinite
 
 from edu.errors import UserError, suggestion
@@ -22,11 +23,11 @@ class LinearLimit:
 
     @classmethod
     def parse(cls, text: str, names: Iterable[str]) -> "LinearLimit":
-        parts = re.split(r"(<=|>=|==?)", str(text))
+        known = list(names)
+        parts = split_at(r"<=|>=|==?", str(text), known)
         if len(parts) != 3:
             raise UserError(f"The constraint {text!r} needs exactly one <=, >= or ==. {_FORM}")
         smaller, larger = (parts[0], parts[2]) if parts[1] == "<=" else (parts[2], parts[0])
-        known = list(names)
         total: dict[str, float] = {}
         try:
             for side, sign in ((smaller, 1), (larger, -1)):
@@ -41,6 +42,15 @@ class LinearLimit:
         if not coefficients:
             raise UserError(f"The constraint {text!r} depends on no parameter. {_FORM}")
         return cls(coefficients, bound, text, equal=parts[1] not in ("<=", ">="))
+
+
+def split_at(operators: str, text: str, names: Iterable[str]) -> list[str]:
+    """The sides of a text with the operators between them. One within a name does not count."""
+    masked = text
+    for name in sorted(names, key=len, reverse=True):
+        masked = masked.replace(name, "_" * len(name))
+    cuts = [cut for found in re.finditer(operators, masked) for cut in found.span()]
+    return [text[start:end] for start, end in pairwise([0, *cuts, len(text)])]
 
 
 def _terms(side: str, names: list[str]) -> list[tuple[str, float]]:

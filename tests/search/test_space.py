@@ -11,7 +11,7 @@ from edu.search.space import LinearLimit, Parameter, Space
 from edu.search.spread import space_filling, spread_order
 
 MIXED = {"A": (0, 10), "B": Parameter(1, 8, integer=True), "C": Parameter(1e-3, 1, log=True)}
-NAMES = ["A", "B", "A-B", "fuel mass"]
+NAMES = ["A", "B", "A-B", "fuel mass", "T(x=0)"]
 
 
 @pytest.mark.parametrize(
@@ -20,6 +20,7 @@ NAMES = ["A", "B", "A-B", "fuel mass"]
         ("A + 2*B <= 10", {"A": 1, "B": 2}, 10),
         ("A>=B/2 - 1e-1", {"A": -1, "B": 0.5}, 0.1),
         ("-A - -3 B <= A*.5", {"A": -1.5, "B": 3}, 0),
+        ("T(x=0) == 2 - A", {"T(x=0)": 1, "A": 1}, 2),
         ("A-B <= 2 * fuel mass", {"A-B": 1, "fuel mass": -2}, 0),
     ],
 )
