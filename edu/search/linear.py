@@ -27,7 +27,7 @@ class LinearLimit:
         parts = split_at(r"<=|>=|==?", str(text), known)
         if len(parts) != 3:
             raise UserError(f"The constraint {text!r} needs exactly one <=, >= or ==. {_FORM}")
-        smaller, larger = (parts[0], parts[2]) if parts[1] == "<=" else (parts[2], parts[0])
+        smaller, larger = (parts[2], parts[0]) if parts[1] == ">=" else (parts[0], parts[2])
         total: dict[str, float] = {}
         try:
             for side, sign in ((smaller, 1), (larger, -1)):
