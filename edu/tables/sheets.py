@@ -5,9 +5,10 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from edu.errors import UserError
 from edu.text import MB, read_bytes, read_text
@@ -42,11 +43,25 @@ def read_sheets(path: Path) -> list[Sheet]:
     return [Sheet(_split(path, text, each), delimiter=each) for each in "\t;,| "]
 
 
+def split_line(line: str, delimiter: str) -> list[str]:
+    """One line's cells, without their quotation marks and padding."""
+    if '"' not in line:
+        return line.split() if delimiter == " " else [x.strip() for x in line.split(delimiter)]
+    try:
+        return [cell.strip() for cell in next(_cells([line.rstrip("\n")], delimiter), [])]
+    except csv.Error:
+        return [line]
+
+
+def _cells(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = (re.sub(r"\s+", " ", line.lstrip("# \t").rstrip()) + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
 def _split(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[Cell]]]:
     lines = text.split("\n")
-    if delimiter == " ":
-        lines = [re.sub(r"\s+", " ", line.lstrip("# \t").rstrip()) for line in lines]
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    reader = _cells((line + "\n" for line in lines), delimiter)
     start = 1
     try:
         for row in reader:
