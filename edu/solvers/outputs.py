@@ -61,19 +61,19 @@ class Outputs:
             found.missing = [f"'{name}' is missing: {error}" for name in from_json[:1]]
         for name, output in self.declared.items():
             try:
-                found.values[name] = output.find(folder, log)
-                found.origins[name] = output.file or log.name
+                found.values[name], unit, found.origins[name] = output.read(folder, log)
+                found.units |= {name: unit} if unit else {}
             except UserError as error:
                 found.values.pop(name, None)
-                found.origins.pop(name, None)
+                found.origins[name] = str(error)
                 if name in self.needed:
                     found.missing.append(f"'{name}' is missing: {error}")
         return found
 
     def files(self, folder: Path) -> list[Path]:
         """Those that exist of the files that are read."""
-        names = [OUTPUTS, *(each.file for each in self.declared.values() if each.file)]
-        return list(dict.fromkeys(path for name in names for path in matching_files(folder, name)))
+        declared = [path for each in self.declared.values() for path in each.files(folder)]
+        return list(dict.fromkeys([*matching_files(folder, OUTPUTS), *declared]))
 
     def set_aside(self, folder: Path) -> None:
         """Before an attempt, so that an earlier one's outputs.json cannot pass for its own."""

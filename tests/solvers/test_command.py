@@ -146,7 +146,7 @@ def test_declared_outputs(tmp_path, text, declared, value):
         ("Cd\n1\nnan\n2\n", {"column": "Cd", "take": "max"}, "not a finite number"),
         ("nothing\n", {"pattern": "Cd"}, "no match of 'Cd'"),
         ("t Cd Cl\n1 2 3\n2 1.", {"column": "Cd"}, "line 3, has 2 columns, not 3"),
-        ("t force Cd\n1 (2 3 4) 5\n", {"column": "Cd"}, "Give its number"),
+        ("t force Cd\n1 (2 3 4) 5\n", {"column": "force"}, "several 'force'"),
     ],
 )
 def test_a_declared_output_is_never_guessed(tmp_path, text, declared, reason):

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from edu.errors import UserError
-from edu.tables.series import read_series
+from edu.tables.series import read_series, scanning
 from support.engine import out_text, sample
 
 ROWS = np.array([[0, -1.5, 10], [1, 2.5e-7, 20], [2, 3.5, 30], [3, -4.5, 40]])
@@ -169,7 +169,8 @@ def test_a_workbook_reads_like_text(tmp_path):
     assert read_series([tmp_path / "a.xlsx"])["y"].tolist() == [5, 7]
 
 
-def test_a_file_cut_at_any_byte_gives_only_whole_rows_and_a_restart_mends_it(tmp_path):
+def test_a_file_cut_at_any_byte_gives_only_whole_rows_and_a_restart_mends_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(scanning, "ROWS_AT_ONCE", 2)
     for size in range(len(TEXT)):
         series = read(tmp_path, TEXT[:size])
         whole = max(0, TEXT[:size].count("\n") - 5)

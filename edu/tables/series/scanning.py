@@ -1,10 +1,11 @@
-"""From a file to its rows of numbers, a line at a time, so that little memory is needed."""
+"""From a file to its rows of numbers, a few lines at a time, so that little memory is needed."""
 
 import math
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from edu.text import BOM, decode, is_binary
 
 LONGEST_LINE = 10_000_000
 SAMPLE_ROWS = 30
+ROWS_AT_ONCE = 200
 _MOST_SUBJECTS = 20
 _STARTS_WITH_NUMBER = re.compile(r'[\s"(|]*[-+]?\.?[0-9]')
 
@@ -37,7 +39,10 @@ def read_pieces(path: Path, decimal: str | None = None, row: str | None = None) 
         sample = _sample(chain(again := iter(ahead), lines))
         layout = layout_of([line for _, line in sample], decimal)
         if layout is None:
-            return pieces
+            if len(sample) < 2:
+                return pieces
+            ahead = [sample[-1], *again]
+            continue
         block = _Block(path, layout, [line for _, line in sample[: layout.start]], row)
         waiting = iter([*sample[layout.start :], *again])
         ahead = [*block.read(chain(waiting, lines)), *waiting]
@@ -104,31 +109,39 @@ class _Block:
 
     def read(self, lines: Iterator[Line]) -> list[Line]:
         """Take rows until another header begins, and return the lines that belong to that."""
-        shape, width, values = self.layout.shape, self.layout.width, self.values
-        separator = None if shape.delimiter == " " else shape.delimiter
-        has_vectors = len(shape.groups) < width
-        is_plain = all(self.layout.is_numeric) and not (self.layout.commas or self.wanted)
         others: list[Line] = []
-        for number, line in lines:
-            if is_plain and not others and not self.cut and line[-1:] == "\n":
-                cells = (line.translate(NO_BRACKETS) if has_vectors else line).split(separator)
-                try:
-                    if len(cells) == width:
-                        values.fromlist(list(map(float, cells)))
-                        self.before = line
-                        continue
-                except ValueError:
-                    pass
-            # A node that dies can leave zeros where its last writes should be.
-            line = line.strip("\0\x1a")
-            cells = [] if COMMENT.match(line) else cells_of(line, shape.delimiter)
-            if not self._is_row(cells):
-                others += [(number, line)] if line.strip() else []
+        while chunk := list(islice(lines, ROWS_AT_ONCE)):
+            if not others and not self.cut and self._add_all([line for _, line in chunk]):
                 continue
-            if any(self._is_header(text, len(cells)) for _, text in others):
-                return [*others, (number, line)]
-            others = self._add(number, line, cells)
+            for position, (number, text) in enumerate(chunk):
+                # A node that dies can leave zeros where its last writes should be.
+                line = text.strip("\0\x1a")
+                cells = [] if COMMENT.match(line) else cells_of(line, self.layout.shape.delimiter)
+                if not self._is_row(cells):
+                    others += [(number, line)] if line.strip() else []
+                elif any(self._is_header(other, len(cells)) for _, other in others):
+                    return [*others, *chunk[position:]]
+                else:
+                    others = self._add(number, line, cells)
         return []
+
+    def _add_all(self, lines: list[str]) -> bool:
+        """The quick way, which takes only whole rows of plain numbers, or else none."""
+        shape = self.layout.shape
+        if self.layout.commas or self.wanted or not lines[-1].endswith("\n") or lines[0].isspace():
+            return False
+        has_vectors = len(shape.groups) < self.layout.width
+        bare = [line.translate(NO_BRACKETS) for line in lines] if has_vectors else lines
+        try:
+            separator = None if shape.delimiter == " " else shape.delimiter
+            rows = np.loadtxt(bare, delimiter=separator, ndmin=2, comments=None)
+        except ValueError:
+            return False
+        if rows.shape[1] != self.layout.width:
+            return False
+        self.values.frombytes(rows.tobytes())
+        self.before = lines[-1]
+        return True
 
     def _is_row(self, cells: list[str]) -> bool:
         if not any(cell.strip("-") and not is_word(cell) for cell in cells):
@@ -159,7 +172,7 @@ class _Block:
         width, place = self.layout.width, f"{self.path}, line {number}"
         if len(cells) != width:
             self.cut = f"{place}, has {len(cells)} columns, not {width}"
-        elif (glued or not line[-1].isspace()) and self._ends_early(cells):
+        elif (glued or not line.endswith("\n")) and self._ends_early(cells):
             self.cut = f"{place}, ends in the middle of a number or row"
         elif self.wanted is None or self.wanted in cells:
             if not self.layout.is_numeric[0] and is_summary(cells[0]):
@@ -185,6 +198,9 @@ class _Block:
 
     def _value(self, place: str, index: int, cell: str) -> float:
         commas = self.layout.commas
+        if commas is None and "_" not in cell:
+            with suppress(ValueError):
+                return float(cell)
         try:
             if commas is None and (value := to_float(cell)) is not None:
                 return value
