@@ -21,6 +21,7 @@ SOLVERS = _Solvers(
     "edu.solvers",
     {
         "converge": "edu.solvers.converge:ConvergeSolver",
+        "openfoam": "edu.solvers.openfoam:OpenFoamSolver",
         "command": "edu.solvers.command:CommandSolver",
         "analytic": "edu.solvers.analytic:AnalyticSolver",
         "external": "edu.solvers.external:ExternalSolver",

@@ -1,0 +1,216 @@
+"""Any OpenFOAM case, behind the solver protocol."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edu.engine import names
+from edu.engine.choice import CycleChoice
+from edu.errors import UserError
+from edu.solvers.base import Position, Reading, Study, Verdict
+from edu.solvers.logs import Logs, last_words, own_log
+from edu.solvers.openfoam import control, preflight, programs
+from edu.solvers.openfoam.run import DISCARDED, Run
+from edu.solvers.openfoam.settings import EngineChoice, OpenFoamSettings
+from edu.solvers.outputs import Outputs
+from edu.solvers.shell import ShellSolver
+from edu.templates.template import Template
+from edu.text import MB
+
+# Every job imports this module, so those that need NumPy are imported where they are used.
+if TYPE_CHECKING:
+    import numpy as np
+
+    from edu.engine.cylinder import Cylinder
+
+# Debian's programs are on the PATH, but cannot find their own settings without this.
+_FIND_DEBIANS = (
+    '[ -n "${WM_PROJECT_DIR:-}" ] || [ ! -e /usr/share/openfoam/etc/controlDict ] ||\n'
+    "  export WM_PROJECT_DIR=/usr/share/openfoam\n"
+)
+
+
+class OpenFoamSolver(ShellSolver):
+    Settings = OpenFoamSettings
+    STALL_SECONDS = 7200
+    SIGNS = programs.SIGNS
+
+    def __init__(self, settings: OpenFoamSettings, study: Study) -> None:
+        super().__init__(settings, study)
+        self._settings = settings
+        self._template = Path(settings.template).expanduser()
+        undeclared = [name for name in study.outputs if name not in settings.outputs]
+        self._engine_outputs = [name for name in undeclared if name in names.UNITS]
+        others = [name for name in study.outputs if name not in self._engine_outputs]
+        self._outputs = Outputs(settings.outputs, others)
+
+    def step_script(self, command: str) -> str:
+        return super().step_script(_FIND_DEBIANS + command)
+
+    def prepare(self, folder: Path) -> None:
+        logs, signs = self.logs(folder, own_log(folder)), self.signs()
+        _run(folder).ready([log for log in logs if signs.fatal_message({log: logs[log]})])
+        self._outputs.set_aside(folder)
+        super().prepare(folder)
+
+    def request_stop(self, folder: Path) -> bool:
+        try:
+            control.ask_to_stop(folder)
+        except UserError:
+            return False
+        return True
+
+    def progress(self, folder: Path) -> float | None:
+        with suppress(UserError, OSError):
+            if checkpoint := _run(folder).checkpoint():
+                return checkpoint.time
+        return None
+
+    def position(self, folder: Path) -> Position | None:
+        run = Run(folder, own_log(folder), tail_bytes=MB // 4)
+        with suppress(UserError, OSError):
+            solver, end = run.solver, run.control.end
+            if solver and solver.now is not None and end is not None:
+                # A steady run that has converged is done, however many iterations it was allowed.
+                end = solver.now if solver.has_converged else end
+                return Position(solver.now, run.start, end, solver.unit)
+        return None
+
+    def judge(self, folder: Path, log: Path, exit_code: int | None) -> Verdict:
+        run, logs = Run(folder, log), self.logs(folder, log)
+        try:
+            is_finished = run.is_finished()
+        except UserError as error:
+            return Verdict("crashed", str(error))
+        if fatal := self.signs().fatal_message(logs):
+            mend = " (if that is harmless, set simulator.harmless_pattern)" if is_finished else ""
+            where = "" if is_finished or not run.solver else f"the solver failed{_where(run)}: "
+            return Verdict("crashed", f"{where}{fatal.quoted(folder, log)}{mend}")
+        if not is_finished:
+            return self._unfinished(run, logs, exit_code)
+        if exit_code is None and self._has_more_to_do(run):
+            return Verdict("crashed", "the command was cut off after the solver had finished")
+        return Verdict("finished", is_proven=True)
+
+    def read(self, folder: Path) -> Reading:
+        own = self._outputs_of(folder).read(folder)
+        try:
+            solver = _run(folder).solver if self._settings.must_converge else None
+            if solver and not solver.has_converged:
+                reason = f"{solver.log.name} ends without convergence (simulator.must_converge)"
+                return replace(own, status="failed", reason=reason)
+            if self._engine_outputs or control.is_engine(folder):
+                return self._with_engine(own, folder)
+        except UserError as error:
+            if self._engine_outputs or self._settings.must_converge:
+                return replace(own, status="failed", reason=str(error))
+        return own
+
+    def check(self, folder: Path) -> list[str]:
+        try:
+            if self._template.is_dir():
+                template = Template(self._template, self._settings.verbatim)
+                template.check_constants(self._settings.constants)
+            found = preflight.faults(_run(folder), self._settings, self._engine_outputs)
+            return list(found) or self._outputs.template_faults(folder)
+        except UserError as error:
+            return [str(error)]
+
+    def advice(self) -> list[str]:
+        return list(preflight.advice(self._settings))
+
+    def needed_files(self, folder: Path) -> list[Path]:
+        """The dictionaries, tables and logs, from which a new output may be wanted later."""
+        from edu.solvers.openfoam.geometry import points_files
+
+        places = ("*", "system/**/*", "constant/*", "postProcessing/**/*.dat")
+        kept = [path for place in places for path in sorted(folder.glob(place)) if path.is_file()]
+        with suppress(UserError):
+            kept += points_files(folder) if control.is_engine(folder) else []
+        kept += [*programs.case_logs(folder), *self._outputs_of(folder).files(folder)]
+        return list(dict.fromkeys(kept))
+
+    def has_traces(self) -> bool:
+        return bool(self._engine_outputs) or (self._template / control.MESH_MOTION[0]).is_file()
+
+    def traces(self, folder: Path) -> "dict[str, np.ndarray]":
+        from edu.solvers.openfoam.engine import read_cylinder
+
+        return read_cylinder(folder, self._settings).traces()
+
+    @classmethod
+    def read_cylinder(
+        cls, path: Path, choice: CycleChoice, region: str | None = None
+    ) -> "Cylinder | None":
+        if not (path / control.CONTROL).is_file():
+            return None
+        from edu.solvers.openfoam.engine import read_cylinder
+
+        if not control.is_engine(path):
+            raise UserError(f"{path} is an OpenFOAM case, but of no engine: it has no stroke.")
+        return read_cylinder(path, EngineChoice(**choice.model_dump(), region=region))
+
+    def _unfinished(self, run: Run, logs: Logs, exit_code: int | None) -> Verdict:
+        if refusal := self.signs().licence_refusal(logs):
+            return Verdict("licence", refusal.quoted(run.case, run.own_log))
+        if run.solver and run.solver.has_ended:
+            return Verdict("stopped", f"the solver stopped{_where(run)}")
+        ending = "was cut off" if exit_code is None else f"ended with status {exit_code}"
+        lack = "no log shows that a solver ran"
+        if run.solver:
+            lack = f"{run.solver.log.name} breaks off{_where(run)}"
+        words = None if exit_code is None else last_words(logs)
+        quote = f": {words.quoted(run.case, run.own_log)}" if words else ""
+        return Verdict("crashed", f"the command {ending}, and {lack}{quote}")
+
+    def _has_more_to_do(self, run: Run) -> bool:
+        """Whether a script that was cut off after a solver's end had yet to make the results."""
+        last, application = next(run.latest_first()), run.control.application
+        if last.name and not last.has_ended:
+            return True
+        if run.solver and application and run.solver.name not in ("", application):
+            return True
+        return not self._settings.after and bool(self._outputs.find(run.case, run.own_log).missing)
+
+    def _outputs_of(self, folder: Path) -> Outputs:
+        """A log that a restart set aside still counts toward a least, a greatest or a mean."""
+        declared = {
+            name: output.model_copy(update={"file": f"**/{output.file}"})
+            if output.pattern
+            and (output.take != "last" or output.at is not None or output.window)
+            and any(folder.glob(f"{DISCARDED}/*/{output.file}"))
+            else output
+            for name, output in self._settings.outputs.items()
+        }
+        return replace(self._outputs, declared=declared)
+
+    def _with_engine(self, own: Reading, folder: Path) -> Reading:
+        from edu.solvers.openfoam.engine import read_cylinder
+
+        cycle = read_cylinder(folder, self._settings)
+        outputs, misfire = cycle.outputs(self._settings)
+        reading = replace(
+            own,
+            outputs=outputs | own.outputs,
+            units={name: names.UNITS[name] for name in outputs} | own.units,
+            origins=cycle.origins(outputs) | own.origins,
+        )
+        if misfire:
+            return replace(reading, status="misfire", reason=misfire)
+        if missing := [name for name in self._engine_outputs if name not in reading.outputs]:
+            reason = f"'{missing[0]}' is missing. This run gives {', '.join(outputs)}"
+            return replace(reading, status="failed", reason=reason)
+        return reading
+
+
+def _run(folder: Path) -> Run:
+    return Run(folder, own_log(folder))
+
+
+def _where(run: Run) -> str:
+    if run.solver is None or run.solver.now is None:
+        return " before its first step"
+    end = run.control.end
+    short = "" if end is None or run.solver.now >= end else f", short of the endTime of {end:g}"
+    return f" at {run.solver.now:g}{short}"
