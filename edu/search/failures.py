@@ -17,18 +17,28 @@ _BLUR = 0.05
 
 
 class SuccessModel:
-    def __init__(self, x: np.ndarray, succeeded: np.ndarray) -> None:
+    def __init__(
+        self, x: np.ndarray, succeeded: np.ndarray, shared: np.ndarray | None = None
+    ) -> None:
+        """`shared` is as for a `GaussianProcess`."""
         structure = Structure.joint(x.shape[1], rough=True, paper_priors=False)
         kernel = Kernel(structure, structure.start(0.5))
         signs = np.where(succeeded, 1.0, -1.0)
         sites = signs, np.ones(len(x))
         for _ in range(4):
-            sites = _propagate(x, signs, kernel, *sites)
+            sites = _propagate(x, signs, kernel, shared, *sites)
             kernel = fit(
-                x, sites[0], structure, sites[1], start=kernel.theta, mean=0.0, iterations=6
+                x,
+                sites[0],
+                structure,
+                sites[1],
+                start=kernel.theta,
+                mean=0.0,
+                shared=shared,
+                iterations=3,
             ).kernel
-        values, noise = _propagate(x, signs, kernel, *sites)
-        self.gp = GaussianProcess(x, values, kernel, noise, mean=0.0)
+        values, noise = _propagate(x, signs, kernel, shared, *sites)
+        self.gp = GaussianProcess(x, values, kernel, noise, mean=0.0, shared=shared)
 
     def log_chance(self, x: np.ndarray) -> np.ndarray:
         mean, sd = self.gp.predict(x)
@@ -43,11 +53,18 @@ class SuccessModel:
 
 
 def _propagate(
-    x: np.ndarray, signs: np.ndarray, kernel: Kernel, values: np.ndarray, noise: np.ndarray
+    x: np.ndarray,
+    signs: np.ndarray,
+    kernel: Kernel,
+    shared: np.ndarray | None,
+    values: np.ndarray,
+    noise: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Damped parallel updates of the pseudo-observations and their variances."""
     for _ in range(8):
-        mean, sd = GaussianProcess(x, values, kernel, noise, mean=0.0).leave_one_out()
+        mean, sd = GaussianProcess(
+            x, values, kernel, noise, mean=0.0, shared=shared
+        ).leave_one_out()
         variance = np.maximum(sd**2 - noise, 1e-9)
         width = np.sqrt(variance + _BLUR**2)
         z = np.clip(signs * mean / width, -20, 4)

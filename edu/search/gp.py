@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize
 
 from edu.search.kernels import Kernel, Structure
+from edu.search.newton import Evaluation, newton_ascent
 from edu.search.utility import LEAST_VARIANCE
 
 NUGGET = 1e-6
@@ -23,14 +23,23 @@ _CHUNK = 2**16  # matrix entries at a time, so that they stay in the processor's
 
 
 class GaussianProcess:
-    """The posterior given `y` at `x`. Without a `mean`, the likeliest constant is used."""
+    """The posterior given `y` at `x`. Without a `mean`, the likeliest constant is used.
+
+    `shared` is the covariance of errors that the first runs have in common, beside their `noise`.
+    """
 
     def __init__(
-        self, x: np.ndarray, y: np.ndarray, kernel: Kernel, noise: Any, mean: float | None = None
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        kernel: Kernel,
+        noise: Any,
+        mean: float | None = None,
+        shared: np.ndarray | None = None,
     ) -> None:
-        self.x, self.y, self.kernel = x, y, kernel
+        self.x, self.y, self.kernel, self.shared = x, y, kernel, shared
         self.noise = np.broadcast_to(noise, y.shape)  # variances
-        self._lower = _cholesky(kernel(x, x), self.noise)
+        self._lower = _cholesky(kernel(x, x), self.noise, shared)
         self.mean, self._weights = _mean_and_weights(self._lower, y, mean)
 
     @cached_property
@@ -98,7 +107,14 @@ class GaussianProcess:
         y = self.predict_mean(x) if y is None else y
         noise = np.r_[self.noise, np.full(len(x), self.noise.min())]
         x, y = np.vstack([self.x, x]), np.r_[self.y, y]
-        return GaussianProcess(x, y, self.kernel, noise, self.mean)
+        return GaussianProcess(x, y, self.kernel, noise, self.mean, self.shared)
+
+    def times(self, factor: float) -> "GaussianProcess":
+        """The same posterior in other units, for a kernel of one scale and no `shared` errors."""
+        theta = self.kernel.theta.copy()
+        theta[-2] += 2 * np.log(factor)
+        kernel = Kernel(self.kernel.structure, theta)
+        return GaussianProcess(self.x, factor * self.y, kernel, factor**2 * self.noise)
 
     def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
         """Each observation's mean and deviation, noise included, given all the others."""
@@ -133,7 +149,9 @@ def fit(
     start: np.ndarray | None = None,
     most_noise: float = 0.0,
     mean: float | None = None,
-    iterations: int = 100,
+    shared: np.ndarray | None = None,
+    iterations: int = 50,
+    tolerance: float = 1e-3,
     warn: Callable[[str], None] = lambda message: None,
 ) -> GaussianProcess:
     """Maximum a posteriori hyperparameters. A fitted variance up to `most_noise` adds to `noise`.
@@ -143,47 +161,53 @@ def fit(
     default hyperparameters come with a warning.
     """
 
-    def cost(variables: np.ndarray) -> tuple[float, np.ndarray]:
+    bounds = np.array([*structure.bounds(), (-16.0, 0.0)])
+
+    def posterior(variables: np.ndarray) -> Evaluation:
         theta, extra = variables[:-1], most_noise * np.exp(variables[-1])
         matrix, through_kernel = structure.kernel(theta).with_theta_gradient(x)
-        lower = _cholesky(matrix, noise + extra)
+        lower = _cholesky(matrix, noise + extra, shared)
         constant, weights = _mean_and_weights(lower, y, mean)
-        inverse = lapack.dpotri(lower, lower=True)[0]
-        by_matrix = np.outer(weights, weights) - inverse - inverse.T
-        by_matrix.flat[:: len(y) + 1] += inverse.diagonal()
         prior, prior_slope = structure.log_prior(theta)
-        value = _log_likelihood(lower, y - constant, weights) + prior
-        slope = np.append(through_kernel(by_matrix) + 2 * prior_slope, extra * by_matrix.trace())
-        return -value / len(y), -0.5 * slope / len(y)
 
-    def attempt(start: np.ndarray) -> Any:
+        def derivatives() -> tuple[np.ndarray, np.ndarray]:
+            """The curvature is the average information (Gilmour, Thompson and Cullis, 1995)."""
+            whiten = lapack.dtrtri(lower, lower=True)[0]
+            inverse = whiten.T @ whiten
+            traces, columns = through_kernel(inverse, weights)
+            columns = np.column_stack([columns, extra * weights])
+            slope = (weights @ columns - np.append(traces, extra * inverse.trace())) / 2
+            white = whiten @ columns
+            curvature = white.T @ white / 2
+            slope[:-1] += prior_slope
+            curvature[:-1, :-1] += structure.prior_curvature(theta)
+            return slope, curvature
+
+        return _log_likelihood(lower, y - constant, weights) + prior, derivatives
+
+    def attempt(start: np.ndarray) -> tuple[float, np.ndarray] | None:
         try:
-            result = minimize(
-                cost,
-                np.r_[start, -4.0],
-                jac=True,
-                method="L-BFGS-B",
-                bounds=[*structure.bounds(), (-16.0, 0.0)],
-                options={"maxiter": iterations, "maxls": 8, "ftol": 1e-6, "gtol": 1e-4},
-            )
+            end = newton_ascent(posterior, np.append(start, -4.0), bounds, iterations, tolerance)
         except (np.linalg.LinAlgError, ValueError, FloatingPointError):
             return None
-        return result if np.isfinite(result.fun) else None
+        return end if np.isfinite(end[0]) else None
 
     usual = [structure.start(length) for length in START_LENGTHS]
     ends = [end for end in map(attempt, usual if start is None else np.atleast_2d(start)) if end]
-    result = min(ends, key=lambda end: end.fun) if ends else attempt(structure.start(0.05))
+    result = max(ends, key=lambda end: end[0]) if ends else attempt(structure.start(0.05))
     if result is None:
         warn("The surrogate could not be fitted, so it has default hyperparameters.")
-        return GaussianProcess(x, y, structure.kernel(usual[0]), noise + 1e-3, mean)
-    best = result.x
+        return GaussianProcess(x, y, structure.kernel(usual[0]), noise + 1e-3, mean, shared)
+    best = result[1]
     extra = most_noise * np.exp(best[-1])
-    return GaussianProcess(x, y, structure.kernel(best[:-1]), noise + extra, mean)
+    return GaussianProcess(x, y, structure.kernel(best[:-1]), noise + extra, mean, shared)
 
 
-def _cholesky(matrix: np.ndarray, noise: Any) -> np.ndarray:
+def _cholesky(matrix: np.ndarray, noise: Any, shared: np.ndarray | None) -> np.ndarray:
     for jitter in (0.0, 1e-12, 1e-9, 1e-6, 1e-3):
         noisy = matrix.copy()
+        if shared is not None:
+            noisy[: len(shared), : len(shared)] += shared
         noisy.flat[:: len(matrix) + 1] += noise + jitter * matrix[0, 0]
         lower, failed = lapack.dpotrf(noisy.T, lower=True, overwrite_a=True)
         if not failed:

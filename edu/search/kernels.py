@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 Groups = tuple[tuple[int, ...], ...]
+ThetaGradient = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _USUAL_RATIO = -2.0
 
 
@@ -44,7 +45,11 @@ class Structure:
     def bounds(self) -> list[tuple[float, float]]:
         mixing = (-9.0, 6.0) if len(self.groups) > 1 else (0.0, 0.0)
         detail = [(np.log(0.01), np.log(0.6)), (-14.0, 2.0)] if self.detail else []
-        return [(np.log(5e-3), np.log(100.0))] * self.dimension + [(-7.0, 10.0), mixing, *detail]
+        return [(np.log(5e-3), np.log(100.0))] * self.dimension + [
+            (-20.0 if self.paper_priors else -7.0, 10.0),
+            mixing,
+            *detail,
+        ]
 
     def kernel(self, theta: np.ndarray) -> "Kernel":
         return (TwoScales if self.detail else Kernel)(self, theta)
@@ -71,6 +76,17 @@ class Structure:
         pull = -4 * apart / (0.3 + apart**2)
         slopes = -rest / spread**2
         return value, np.concatenate([pull + (slopes[0] - pull.sum()) / len(lengths), slopes[1:]])
+
+    def prior_curvature(self, theta: np.ndarray) -> np.ndarray:
+        """A positive semidefinite bound on the second derivatives of minus the log prior."""
+        d, matrix = self.dimension, np.zeros((len(theta), len(theta)))
+        if self.paper_priors:
+            np.fill_diagonal(matrix[: d + 1], np.array([6.0] * d + [0.15]) * np.exp(theta[: d + 1]))
+            return matrix
+        np.fill_diagonal(matrix[d:, d:], [1 / 4, 1 / 9, 1, 0][: len(theta) - d])
+        centring = np.eye(d) - 1 / d
+        matrix[:d, :d] = centring * (4 / (0.3 + (centring @ theta[:d]) ** 2)) @ centring + 1 / d**2
+        return matrix
 
 
 class Kernel:
@@ -106,25 +122,32 @@ class Kernel:
 
         return matrix, gradient
 
-    def with_theta_gradient(
-        self, x: np.ndarray
-    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-        """k(x, x), and a map from symmetric weights W to the gradient of sum(W k) in theta."""
+    def with_theta_gradient(self, x: np.ndarray) -> tuple[np.ndarray, ThetaGradient]:
+        """K = k(x, x), and a map from a symmetric W and a vector v to two derivatives in theta:
+        that of sum(W K), and that of K v, with a column for each hyperparameter."""
         matrix, factors = self._factored(x, x)
-        scaled = (x - x.mean(axis=0)) / self.lengths
 
-        def gradient(weights: np.ndarray) -> np.ndarray:
-            result = np.zeros_like(self.theta)
-            weighted = weights * matrix
-            result[-2] = weighted.sum()
-            rest = 1 - self._rho
+        def gradient(weights: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            scaled = (x - x.sum(axis=0) / len(x)) / self.lengths
+            total, columns = np.zeros_like(self.theta), np.zeros((len(x), len(self.theta)))
+            total[-2], columns[:, -2] = np.vdot(weights, matrix), matrix @ vector
+            v, rest = vector[:, None], 1 - self._rho
             for group, factor, log_slope in factors:
-                each, part = weighted * log_slope, scaled[:, group]
-                result[group] = 4 * ((each @ part) * part).sum(0) - 4 * each.sum(1) @ part**2
+                slopes, part = matrix * log_slope, scaled[:, group]
+                squares, moved = part**2, slopes @ (v * part)
+                columns[:, group] = 4 * part * moved - 2 * (
+                    squares * (slopes @ v) + slopes @ (v * squares)
+                )
+                slopes *= weights
+                total[group] = 4 * (((slopes @ part) * part).sum(0) - slopes.sum(1) @ squares)
                 if self._count > 1:
-                    result[-1] += rest * (result[-2] - (weighted / factor).sum())
-            result[-1] -= result[-2] * self._count * self._rho * rest**self._count / self._varying
-            return result
+                    others = matrix / factor
+                    total[-1] -= rest * np.vdot(weights, others)
+                    columns[:, -1] -= rest * (others @ vector)
+            common = self._count * (rest - self._rho * rest**self._count / self._varying)
+            total[-1] += common * total[-2]
+            columns[:, -1] += common * columns[:, -2]
+            return total, columns
 
         return matrix, gradient
 
@@ -192,16 +215,16 @@ class TwoScales(Kernel):
         detail, through_detail = self.detail.with_point_gradient(a, b)
         return trend + detail, lambda weights: through_trend(weights) + through_detail(weights)
 
-    def with_theta_gradient(
-        self, x: np.ndarray
-    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    def with_theta_gradient(self, x: np.ndarray) -> tuple[np.ndarray, ThetaGradient]:
         trend, through_trend = self.trend.with_theta_gradient(x)
         detail, through_detail = self.detail.with_theta_gradient(x)
 
-        def gradient(weights: np.ndarray) -> np.ndarray:
-            own = through_detail(weights)
-            shared = through_trend(weights) + np.r_[own[:-2], 0.0, own[-1]]
-            return np.r_[shared, own[:-2].sum(), own[-2]]
+        def gradient(weights: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            shared, own = (np.vstack(f(weights, vector)) for f in (through_trend, through_detail))
+            shared[:, :-2] += own[:, :-2]
+            shared[:, -1] += own[:, -1]
+            both = np.column_stack([shared, own[:, :-2].sum(axis=1), own[:, -2]])
+            return both[0], both[1:]
 
         return trend + detail, gradient
 

@@ -54,7 +54,7 @@ class Chooser:
             few = replace(self, x=self.x[rows], values=self.values[rows]).choose()
             warp = Warp(self.values, few.warp.power, few.warp.centre, few.warp.width)
             kernel = few.gp.kernel
-            whole = self._like(few)._fit(warp, kernel.structure, kernel.theta, iterations=15)
+            whole = self._like(few)._fit(warp, kernel.structure, kernel.theta, iterations=6)
             return replace(whole, scatter_odds=few.scatter_odds)
         plain = self._structured()
         return plain if self.noise is not None else self._with_scatter_if_shown(plain)
@@ -131,7 +131,7 @@ class Chooser:
         warp: Warp,
         structure: Structure,
         start: np.ndarray | None = None,
-        iterations: int = 40,
+        iterations: int = 20,
     ) -> Surrogate:
         known = known_variance(warp, self.noise, self.values)
         gp = fit(
@@ -142,6 +142,7 @@ class Chooser:
             start=structure.start(0.3) if start is None else start,
             most_noise=2.0 if self.noise == "fit" else _EXACT,
             iterations=iterations,
+            tolerance=0.02,
             warn=self.warn,
         )
         evidence = gp.log_posterior + warp.log_slope(self.values).sum()

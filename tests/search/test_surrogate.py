@@ -14,7 +14,7 @@ from edu.search.ascent import ascend
 from edu.search.botorch_model import to_botorch
 from edu.search.failures import SuccessModel
 from edu.search.gp import GaussianProcess, fit
-from edu.search.kernels import Kernel, Structure
+from edu.search.kernels import Structure
 from edu.search.methods.edu import log_q_edu
 from edu.search.surrogate import Chooser
 from edu.search.warps import Warp
@@ -28,6 +28,7 @@ STRUCTURES = [
     Structure.joint(3, rough=True, paper_priors=False),
     Structure(((0,), (1,), (2,)), paper_priors=False),
     Structure(((1,), (2, 0)), rough=True, paper_priors=False),
+    Structure(((1,), (2, 0)), paper_priors=False, detail=True),
 ]
 THETA = np.array([-1.0, -0.5, -1.4, 0.3, -0.7])
 
@@ -101,13 +102,16 @@ def test_hand_written_gradients(structure):
     rng = np.random.default_rng(0)
     weights = rng.normal(size=(30, 30))
     weights += weights.T
-    slope = Kernel(structure, THETA).with_theta_gradient(X)[1](weights)
-    expected = numerical(lambda theta: (weights * Kernel(structure, theta)(X, X)).sum(), THETA)
+    theta = np.r_[THETA, [-1.0, -0.5] * structure.detail]
+    slope, columns = structure.kernel(theta).with_theta_gradient(X)[1](weights, Y)
+    expected = numerical(lambda theta: (weights * structure.kernel(theta)(X, X)).sum(), theta)
     assert slope == pytest.approx(expected, abs=1e-4, rel=1e-4)
-    expected = numerical(lambda theta: structure.log_prior(theta)[0], THETA)
-    assert structure.log_prior(THETA)[1] == pytest.approx(expected, abs=1e-5)
+    expected = approx_fprime(theta, lambda theta: structure.kernel(theta)(X, X) @ Y, 1e-7)
+    assert columns == pytest.approx(expected, abs=1e-4)
+    expected = numerical(lambda theta: structure.log_prior(theta)[0], theta)
+    assert structure.log_prior(theta)[1] == pytest.approx(expected, abs=1e-5)
 
-    model = GaussianProcess(X, Y, Kernel(structure, THETA), 1e-4)
+    model = GaussianProcess(X, Y, structure.kernel(theta), 1e-4)
     slope = model.predict_with_gradient(BATCHES[0])[2](np.ones(3), np.full(3, 2.0))
     expected = numerical(lambda x: np.dot([1, 2], model.predict(x)).sum(), BATCHES[0])
     assert slope == pytest.approx(expected, abs=1e-3)
@@ -125,11 +129,11 @@ def test_leave_one_out_is_a_refit_without_the_run(gp):
 def test_a_fit_that_fails_is_retried_and_then_warns(monkeypatch):
     starts, warnings = [], []
 
-    def broken(cost, start, **settings):
+    def broken(posterior, start, *settings):
         starts.append(start)
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(gp_module, "minimize", broken)
+    monkeypatch.setattr(gp_module, "newton_ascent", broken)
     model = fit(X, Y, Structure.joint(3), warn=warnings.append)
     assert (len(starts), len(warnings)) == (4, 1)
     assert model.predict_mean(X) == pytest.approx(Y, abs=0.1)
