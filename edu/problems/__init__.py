@@ -6,7 +6,8 @@ from edu.errors import UserError, suggestion
 from edu.problems.base import Problem
 from edu.problems.families import Draw, Single, Steep, Wells
 from edu.problems.rover import Rover
-from edu.problems.separable import Bowls, Camel
+from edu.problems.rugged import Crate, Pits
+from edu.problems.separable import Bowls, Camel, NarrowCamel
 
 __all__ = ["PROBLEMS", "Problem", "get_problem"]
 
@@ -27,16 +28,19 @@ class _Entry(NamedTuple):
 PROBLEMS = {
     "bowls": _Entry(Bowls, 2, range(1, 63)),
     "camel": _Entry(Camel, 8, range(2, 63, 2)),
+    "narrow_camel": _Entry(NarrowCamel, 8, range(2, 63, 2)),
     "rover": _Entry(Rover, 12, range(12, 13)),
     "wells": _Entry(Wells, 4, range(2, 7)),
     "draw": _Entry(Draw, 4, range(2, 7)),
     "steep": _Entry(Steep, 4, range(2, 7)),
+    "pits": _Entry(Pits, 2, range(2, 7)),
+    "crate": _Entry(Crate, 2, range(2, 5)),
     "single": _Entry(Single, 4, range(1, 21)),
 }
 
 
 def get_problem(name: str, dimension: int | None = None, instance: int = 0) -> Problem:
-    """The problem of that name. `instance` picks a member of wells, draw, steep or single."""
+    """The problem of that name. `instance` picks a member of a family, such as wells."""
     if name not in PROBLEMS:
         raise UserError(f"There is no test function '{name}'. {suggestion(name, PROBLEMS)}")
     entry = PROBLEMS[name]

@@ -7,14 +7,14 @@ import numpy as np
 from edu.problems.landscape import Landscape
 
 
-def _rotated_axes(rng: np.random.Generator, widths: np.ndarray) -> np.ndarray:
+def rotated_axes(rng: np.random.Generator, widths: np.ndarray) -> np.ndarray:
     """For each row of widths, a matrix that rotates at random and divides by those widths."""
     count, dimension = widths.shape
     rotations = np.linalg.qr(rng.normal(size=(count, dimension, dimension)))[0]
     return rotations / widths[:, None, :]
 
 
-def _scattered(rng: np.random.Generator, count: int, dimension: int) -> np.ndarray:
+def scattered(rng: np.random.Generator, count: int, dimension: int) -> np.ndarray:
     """Points off the faces of the cube: the best separated of many random sets."""
     sets = rng.uniform(0.1, 0.9, (200, count, dimension))
     first, second = np.triu_indices(count, 1)
@@ -26,8 +26,8 @@ class _Quadratics(Landscape):
     """A function of several rotated quadratic forms, each about a centre of its own."""
 
     def _place(self, rng: np.random.Generator, count: int, widths: tuple[float, float]) -> None:
-        self._centres = _scattered(rng, count, self.dimension)
-        axes = _rotated_axes(rng, rng.uniform(*widths, (count, self.dimension)))
+        self._centres = scattered(rng, count, self.dimension)
+        axes = rotated_axes(rng, rng.uniform(*widths, (count, self.dimension)))
         self._precisions = axes @ axes.transpose(0, 2, 1)
 
     def _forms(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +125,7 @@ class Draw(Landscape):
 
     def _draw(self, rng: np.random.Generator) -> None:
         length_scales = self.dimension * rng.uniform(0.05, 0.09, (1, self.dimension))
-        axes = _rotated_axes(rng, length_scales)[0]
+        axes = rotated_axes(rng, length_scales)[0]
         self._frequencies = axes @ rng.normal(size=(self.dimension, self.FEATURES))
         self._phases = rng.uniform(0, 2 * np.pi, self.FEATURES)
         self._weights = rng.normal(size=self.FEATURES) * np.sqrt(2 / self.FEATURES)

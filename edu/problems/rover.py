@@ -1,18 +1,22 @@
 """An adaptation of the paper's rover: its cost and tolerance, on a map of our own."""
 
-import json
 from functools import cache
-from importlib.resources import files
+from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edu.problems.base import Problem
+from edu.problems.base import Problem, binary_number
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 START = np.array([0.05, 0.05])
 GOAL = np.array([0.75, 0.75])
 STEP_RANGE = (-1 / 15, 1 / 3)
-OBSTACLES = np.array([(x, y) for x in (0.2, 0.4, 0.6) for y in (0.2, 0.4, 0.6)])
-OBSTACLE_SIDE = 0.1
+BLOCK = 0.7 / 3  # three square blocks stand corner to corner between the start and the goal
+CENTRES = START + BLOCK * np.array([[0.5], [1.5], [2.5]])
+ROAD_WIDTH = 0.02  # a road follows each route round them, and all other ground is an obstacle
 SAMPLES = 1000
 
 
@@ -32,11 +36,14 @@ def paths(points: np.ndarray, samples: int = SAMPLES) -> np.ndarray:
 
 
 def on_obstacle(path: np.ndarray) -> np.ndarray:
-    x, y = path[..., 0], path[..., 1]
-    hit = np.zeros(x.shape, dtype=bool)
-    for centre_x, centre_y in OBSTACLES:
-        hit |= (abs(x - centre_x) < OBSTACLE_SIDE / 2) & (abs(y - centre_y) < OBSTACLE_SIDE / 2)
-    return hit
+    return np.isinf(_roads().query(path, distance_upper_bound=ROAD_WIDTH / 2)[0])
+
+
+@cache
+def _roads() -> "KDTree":
+    from scipy.spatial import KDTree
+
+    return KDTree(paths(best_of_each_route(), 400).reshape(-1, 2))
 
 
 def cost(path: np.ndarray) -> np.ndarray:
@@ -47,14 +54,14 @@ def cost(path: np.ndarray) -> np.ndarray:
 
 
 def sides(path: np.ndarray) -> np.ndarray:
-    """How often each path, continued to the goal, passes above each obstacle's centre.
+    """How often each path, continued to the goal, passes above each block's centre.
 
     Rightward passes count 1 and leftward ones -1. Paths with equal rows take the same route.
     """
     whole = np.concatenate([path, np.broadcast_to(GOAL, (len(path), 1, 2))], axis=1)
     x, y = whole[..., 0], whole[..., 1]
-    passes = np.zeros((len(path), len(OBSTACLES)), dtype=int)
-    for k, (centre_x, centre_y) in enumerate(OBSTACLES):
+    passes = np.zeros((len(path), len(CENTRES)), dtype=int)
+    for k, (centre_x, centre_y) in enumerate(CENTRES):
         crossings = np.diff((x > centre_x).astype(int), axis=1)
         row, at = np.nonzero(crossings)
         share = (centre_x - x[row, at]) / (x[row, at + 1] - x[row, at])
@@ -65,15 +72,19 @@ def sides(path: np.ndarray) -> np.ndarray:
 
 @cache
 def best_of_each_route() -> np.ndarray:
-    """One point for each route that reaches the goal untouched, by benchmarks/rover_routes.py."""
-    return np.array(json.loads(files(__package__).joinpath("rover_routes.json").read_text()))
+    """For each route, a point whose path turns at the blocks' corners and ends at the goal."""
+    up_first = np.array([[0, BLOCK], [BLOCK, 0]])
+    ways = product((up_first[::-1], up_first), repeat=len(CENTRES))
+    low, high = STEP_RANGE
+    return (np.array([np.ravel(way[::-1]) for way in ways]) - low) / (high - low)
 
 
 class Rover(Problem):
-    """Steer past nine obstacles in six steps.
+    """Steer past three blocks in six steps, on either side of each: eight routes, as in the paper.
 
-    At the paper's epsilon a path may cross obstacles and stay tolerable, so the regions here
-    are routes, not disconnected sets: a path counts for the route whose sides it best matches.
+    At the paper's epsilon a path may cross a block or two and stay tolerable, so the regions here
+    are routes, not disconnected sets: a path counts for the sides on which it passes the centres.
+    The minimum is that of `best_of_each_route`; no path can be cheaper by more than 0.03.
     """
 
     name = "rover"
@@ -92,5 +103,4 @@ class Rover(Problem):
         return np.concatenate([cost(paths(chunk)) for chunk in chunks])
 
     def _regions(self, tolerable_points: np.ndarray) -> np.ndarray:
-        differences = sides(paths(tolerable_points))[:, None] - sides(paths(best_of_each_route()))
-        return abs(differences).sum(axis=-1).argmin(axis=1)
+        return binary_number(sides(paths(tolerable_points)) > 0)

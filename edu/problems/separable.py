@@ -39,6 +39,7 @@ class Camel(Problem):
 
     name = "camel"
     PAIR_MINIMUM = -1.0316284534898774
+    REACH = (3, 2)
 
     @property
     def minimum(self) -> float:
@@ -54,9 +55,16 @@ class Camel(Problem):
         return 2 ** (self.dimension // 2)
 
     def _values(self, points: np.ndarray) -> np.ndarray:
-        x, y = 6 * points[:, 0::2] - 3, 4 * points[:, 1::2] - 2
+        x, y = (reach * (2 * points[:, i::2] - 1) for i, reach in enumerate(self.REACH))
         pairs = (4 - 2.1 * x**2 + x**4 / 3) * x**2 + x * y + (4 * y**2 - 4) * y**2
         return 2 + pairs.sum(axis=1)
 
     def _regions(self, tolerable_points: np.ndarray) -> np.ndarray:
         return binary_number(tolerable_points[:, 1::2] > 0.5)
+
+
+class NarrowCamel(Camel):
+    """The same on [-2, 2] x [-1, 1], the other usual domain. The paper names none."""
+
+    name = "narrow_camel"
+    REACH = (2, 1)

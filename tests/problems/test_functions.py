@@ -40,11 +40,19 @@ def test_each_camel_minimizer_has_its_own_region():
 
 @pytest.mark.parametrize(
     ("name", "dimension", "instance"),
-    [("bowls", 2, 0), ("camel", 2, 0), *product(FAMILIES, [2], range(4)), ("wells", 3, 1)],
+    [
+        ("bowls", 2, 0),
+        ("camel", 2, 0),
+        ("narrow_camel", 2, 0),
+        ("pits", 2, 0),
+        ("crate", 2, 0),
+        *product(FAMILIES, [2], range(4)),
+        ("wells", 3, 1),
+    ],
 )
 def test_regions_are_the_connected_parts_of_a_grid(name, dimension, instance):
     problem = get_problem(name, dimension, instance)
-    side = {2: 150, 3: 60}[dimension]
+    side = {2: 300 if name in ("pits", "crate") else 150, 3: 60}[dimension]
     grid = np.stack(np.meshgrid(*[np.linspace(0, 1, side)] * dimension), axis=-1)
     regions = problem.region_of(grid.reshape(-1, dimension)).reshape(grid.shape[:-1])
     parts, count = ndimage.label(regions >= 0, np.ones([3] * dimension))
