@@ -20,6 +20,7 @@ design: {method: maxpro, size: 40}
 
 search:
   method: edu    # the paper's method; `basket` finds more solutions a run
+  backend: botorch    # as in the paper; `numpy` is faster and loads no PyTorch
   batch_size: 5
   lambda: 0.5
   spread_over: [RPM, CN]

@@ -18,6 +18,8 @@ from edu.search.goal import Goal
 from edu.search.optimizer import Optimizer
 
 RUN_TIME_SIGMA = 0.5  # simulated run times are log-normal, with a median of 1
+# They take results for exact anyway. Declaring it spares the test for scatter behind their warning.
+_NUGGET_METHODS = ("edu", "ei", "logei", "contour", "robot")
 
 
 def run_replicate(replicate: Replicate) -> dict[str, Any]:
@@ -63,6 +65,8 @@ class _Campaign:
             options=options,
             spread_over=task.spread_over,
             seed=task.seed,
+            backend=method.backend,
+            noise=0 if method.name in _NUGGET_METHODS else None,
             **task.goal,
         )
         self.points: Points = list(task.initial[0])

@@ -7,13 +7,21 @@ from typing import Any
 
 from edu.errors import UserError, suggestion
 from edu.problems import PROBLEMS
+from edu.search.backends import BOTORCH_METHODS
 from edu.search.checks import positive, whole
 from edu.search.methods import METHODS
 
 ENGINE = "engine"
 # Sizes of the initial design and of the sequential phase, where they are not 10 d and 15 d.
-_SIZES = {("bowls", 2): (10, 15), ("camel", 8): (80, 200), ("rover", 12): (60, 720)}
-_SIZES[ENGINE, 4] = (40, 30)
+_SIZES = {
+    ("bowls", 2): (10, 15),
+    ("camel", 8): (80, 200),
+    ("narrow_camel", 8): (80, 200),
+    ("rover", 12): (60, 720),
+    ("pits", 2): (20, 80),
+    ("crate", 2): (20, 80),
+    (ENGINE, 4): (40, 30),
+}
 _SETTING = re.compile(r"(\w+)=([\w.+-]+)", re.ASCII)  # narrow, since labels name folders
 
 
@@ -59,6 +67,7 @@ class MethodSpec:
     lam: float = 0.5
     asynchronous: bool = False
     options: tuple[tuple[str, Any], ...] = ()
+    backend: str = "numpy"
 
     @classmethod
     def parse(cls, text: str) -> "MethodSpec":
@@ -70,17 +79,27 @@ class MethodSpec:
         asynchronous = settings.pop("asynchronous", cls.asynchronous)
         if not isinstance(asynchronous, bool):
             raise UserError(f"'{text}': asynchronous must be true or false.")
+        backend = settings.pop("backend", cls.backend)
+        if backend not in (("numpy", "botorch") if name in BOTORCH_METHODS else ("numpy",)):
+            raise UserError(f"'{text}': {name} has no backend '{backend}'.")
         for key in settings:
-            keys = ["batch", "lambda", "asynchronous", *getattr(METHODS[name], "OPTIONS", {})]
+            keys = [
+                "batch",
+                "lambda",
+                "asynchronous",
+                "backend",
+                *getattr(METHODS[name], "OPTIONS", {}),
+            ]
             if key not in keys:
                 raise UserError(f"'{text}': {name} has no '{key}'. {suggestion(key, keys)}")
-        return cls(name, batch, lam, asynchronous, tuple(sorted(settings.items())))
+        return cls(name, batch, lam, asynchronous, tuple(sorted(settings.items())), backend)
 
     def __str__(self) -> str:
         own = [
             ("batch", self.batch, MethodSpec.batch),
             ("lambda", self.lam, MethodSpec.lam),
             ("asynchronous", self.asynchronous, MethodSpec.asynchronous),
+            ("backend", self.backend, MethodSpec.backend),
         ]
         settings = [(key, value) for key, value, default in own if value != default]
         texts = [f"{key}={_written(value)}" for key, value in [*settings, *self.options]]

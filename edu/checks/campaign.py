@@ -23,6 +23,7 @@ from edu.campaign.store.plan import make_plan
 from edu.errors import UserError
 from edu.files import replace_file, to_json
 from edu.schedulers import slurm_commands as slurm
+from edu.steps.propose import informed_optimizer
 from edu.steps.render import context_for
 from edu.steps.simulate import job_for
 from edu.templates.template import Template
@@ -92,6 +93,21 @@ def check_cases(campaign: Campaign, findings: Findings) -> None:
     if template and not faults:
         findings.passed.append(f"The template renders at {len(points)} corner and inner points.")
         check_reach(campaign, findings)
+
+
+def check_model(campaign: Campaign, findings: Findings) -> None:
+    """A fault in the user's own surrogate would otherwise show only after the design has run."""
+    if not (name := campaign.config.search.model):
+        return
+    optimizer, _ = informed_optimizer(campaign, [])
+    space = optimizer.space
+    x = space.sample(2 * space.dimension + 4, np.random.default_rng(0))
+    optimizer.tell(space.from_unit(x), np.sin(3 * x).sum(axis=1), [{}] * len(x))
+    try:
+        optimizer.ask(optimizer.settings_left(1))
+        findings.passed.append(f"The model {name} was tried on made-up results.")
+    except UserError as error:
+        findings.faults.append(f"search.model: {error}")
 
 
 def check_reach(campaign: Campaign, findings: Findings) -> None:

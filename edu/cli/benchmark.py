@@ -29,8 +29,8 @@ def command(
         typer.Option(
             "--problems",
             "--problem",
-            help="bowls (the default), camel, rover, engine, wells, draw, steep or single, joined "
-            "by commas. Settings follow colons: bowls:d=4:runs=60",
+            help="bowls (the default), camel, narrow_camel, rover, engine, wells, draw, steep, "
+            "pits, crate or single, joined by commas. Settings follow colons: bowls:d=4:runs=60",
         ),
     ] = None,
     methods: Annotated[

@@ -19,6 +19,7 @@ def command(
     if campaign.is_file():
         _check_encoding(campaign, findings)
     check.check_cases(checked, findings)
+    check.check_model(checked, findings)
     # Outside a working directory there is no profile to read, unless one is named.
     profiles = [profile] if profile != "slurm" or Path(profile).exists() else []
     check.check_slurm(checked, read_profiles(profiles).resources, findings)

@@ -76,14 +76,15 @@ def climb(
     starts: np.ndarray,
     steps: int = 100,
     free: np.ndarray | bool = True,
+    ends: np.ndarray | None = None,
 ) -> np.ndarray:
     """Improve batches (r, q, d) of allowed points. They stay allowed, and come back best first.
 
-    Only the `free` columns move.
+    Only the `free` columns move. `ends` is where another optimizer has already taken the starts.
     """
     space, objective = search.space, search.steered(acquisition)
     free = np.broadcast_to(free, space.dimension)
-    ends = space.snap(ascend(objective, starts, steps, free=free)[0])
+    ends = space.snap(ascend(objective, starts, steps, free=free)[0] if ends is None else ends)
     if (space.discrete & ~space.integer).any():
         ends = _hop(search, objective, ends, free)
     if space.discrete.any() and not space.discrete.all():

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from edu.errors import UserError, suggestion
+from edu.search.backends import ModelBuilder, backend_for, proposer
 from edu.search.checks import positive, whole
 from edu.search.designs import fill_gaps, settings_left, unit_design
 from edu.search.diagnosis import (
@@ -42,6 +43,9 @@ class Optimizer:
     "x + y <= 1" or "x + y == 1", and `limits` maps other outputs to (min, max). `noise` is the
     output's scatter as a standard deviation: 0 declares exact results, "fit" declares scatter of
     unknown size, and by default the data decide. `options` are the method's own.
+
+    `backend` is "numpy" or "botorch". `model` is a function, or the text "file.py:function", that
+    makes a BoTorch model of your own from tensors of unit points (n, d) and z-scores (n, 1).
     """
 
     def __init__(
@@ -61,10 +65,14 @@ class Optimizer:
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         noise: float | str | None = None,
         options: Mapping[str, Any] | None = None,
+        backend: str | None = None,
+        model: ModelBuilder | str | None = None,
     ) -> None:
         if method not in METHODS:
             raise UserError(f"Unknown method {method!r}. {suggestion(method, METHODS)}")
         self.method = method
+        self.backend = backend_for(method, backend, model)
+        self._model = model
         self.space = Space(parameters, constraints)
         if "objective" in self.space.names:
             raise UserError("A parameter cannot be called 'objective': the basket has that column.")
@@ -189,13 +197,14 @@ class Optimizer:
         losses = self.goal.loss(search.values[search.ok])
         informed = len(losses) > max(len(self.space.varied), 2) and losses.min() < losses.max()
         search.record |= {"method": self.method if informed else "design", "runs": len(search.x)}
+        search.record["backend"] = self.backend
         if not len(search.taken):
             return unit_design(self.space, count, "maxpro", self._seed, search.taken)
         proposed = _second_looks(search)[:count]
         if informed and len(proposed) < count:
             try:
-                chosen = METHODS[self.method].propose(search, count - len(proposed))
-                proposed = np.vstack([proposed, chosen])
+                propose = proposer(self.method, self.backend, self._model)
+                proposed = np.vstack([proposed, propose(search, count - len(proposed))])
             except UserError:
                 raise
             except (ArithmeticError, IndexError, RuntimeError, ValueError) as error:

@@ -32,7 +32,12 @@ def basket_rows(search: Search) -> list[int]:
 
 
 def log_chance_new(
-    gp: GaussianProcess, points: np.ndarray, threshold: float, known: np.ndarray, ridges: np.ndarray
+    gp: GaussianProcess,
+    points: np.ndarray,
+    threshold: float,
+    known: np.ndarray,
+    ridges: np.ndarray,
+    words: np.ndarray,
 ) -> np.ndarray:
     """Given that a point is below `threshold`, the log chance that it lies in a new region.
 
@@ -41,7 +46,9 @@ def log_chance_new(
     if not len(known) or not len(points):
         return np.zeros(len(points))
     lengths = gp.kernel.lengths
-    nearest = np.argsort(cdist(points / lengths, known / lengths), axis=1, kind="stable")[:, :3]
+    alike = _same_words(points, known, words)
+    distances = np.where(alike, cdist(points / lengths, known / lengths), np.inf)
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, :3]
     starts = points[:, None, None]
     ways = starts + np.array([0.2, 0.4, 0.6, 0.8])[:, None] * (known[nearest][:, :, None] - starts)
     mean, sd, covariance = gp.paired(points, ways.reshape(len(points), -1, points.shape[1]))
@@ -53,6 +60,7 @@ def log_chance_new(
     mean = mean - pull * shift
     sd = np.sqrt(np.maximum(sd**2 - pull**2 * shift * (z + shift), 1e-12))
     rise = (mean.reshape(ways.shape[:3]) - ridges[nearest][:, :, None]) / sd.reshape(ways.shape[:3])
+    rise[~np.take_along_axis(alike, nearest, axis=1)] = np.inf
     return log_ndtr(rise.max(axis=2).min(axis=1))
 
 
@@ -61,15 +69,22 @@ def _connect(search: Search, points: np.ndarray, level: float) -> DisjointSet:
     gp = search.surrogate.gp
     levels = np.maximum(level, gp.predict_mean(points) + 1e-3)  # noise may lift a point's own mean
     distances = cdist(points / gp.kernel.lengths, points / gp.kernel.lengths)
+    alike = _same_words(points, points, search.space.words)
+    distances[~alike] += distances.max()
     regions = DisjointSet(range(len(points)))
     for bend in (False, False, True, True):
         for i, j in _nearest_pairs(regions, distances):
-            if not regions.connected(i, j):
+            if not regions.connected(i, j) and alike[i, j]:
                 path = np.linspace(points[i], points[j], 8)
                 way = _blend(len(path), 8) @ (_lowered(gp, path) if bend else path)
                 if gp.predict_mean(way).max() <= levels[[i, j]].max() and _is_open(search, way):
                     regions.merge(i, j)
     return regions
+
+
+def _same_words(a: np.ndarray, b: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """No path leads from one word to another."""
+    return (np.abs(a[:, None, words] - b[:, words]) < 0.5).all(axis=2)
 
 
 def _is_open(search: Search, way: np.ndarray) -> bool:

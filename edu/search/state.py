@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from edu.errors import UserError
 from edu.search.ascent import Objective
 from edu.search.failures import SuccessModel
 from edu.search.goal import Goal, Outputs, output_column
@@ -38,6 +39,7 @@ class Search:
     options: dict[str, Any]
     rng: np.random.Generator
     record: dict[str, Any] = field(default_factory=lambda: {"warnings": []})  # becomes last_fit
+    uses_nugget: bool = field(default=False, init=False)  # the paper's surrogate has been used
     _chosen: dict[bytes, Surrogate] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -100,14 +102,31 @@ class Search:
     def best(self) -> float:
         """The least loss that keeps to the limits, in the units of `model`."""
         gp = self._fitted
-        scores = gp.predict_mean(gp.x) if self.noise else gp.y
-        eligible = np.isfinite(self.loss[self.ok])
-        return float(scores[eligible].min() if eligible.any() else scores.max())
+        return self.least(gp.predict_mean(gp.x) if self.noise else gp.y)
 
     @property
     def threshold(self) -> float:
         """The paper's gamma: `best` plus epsilon."""
-        return self.best + float(self._z_scores.span(self.goal.epsilon, at=0.0))
+        return self.best + self.epsilon_in_scores
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """The z-scored loss of the runs that are `ok`."""
+        return self._z_scores(self.goal.loss(self.values[self.ok]))
+
+    @property
+    def epsilon_in_scores(self) -> float:
+        return self._unit * float(self._z_scores.span(self.goal.epsilon, at=0.0))
+
+    @property
+    def declared_variance(self) -> float:
+        """Of the scatter, in z-scores."""
+        return float(known_variance(self._z_scores, self.noise, 0.0))
+
+    def least(self, scores: np.ndarray) -> float:
+        """The least of the scores of the runs that are `ok`, among those that may set the level."""
+        eligible = np.isfinite(self.loss[self.ok])
+        return float(scores[eligible].min() if eligible.any() else scores.max())
 
     def warn(self, message: str) -> None:
         self.record["warnings"].append(message)
@@ -217,11 +236,11 @@ class Search:
 
     def nugget_is_doubtful(self, odds: float) -> bool:
         """Whether the paper's surrogate was used, and gains this much log evidence by scatter."""
-        if "_fitted" not in vars(self):
+        if not self.uses_nugget:
             return False
         gp = self._fitted
         structure = gp.kernel.structure
-        free = fit(gp.x, gp.y, structure, start=structure.start(0.5), most_noise=2.0, iterations=12)
+        free = fit(gp.x, gp.y, structure, start=structure.start(0.5), most_noise=2.0, tolerance=0.1)
         return free.log_posterior > gp.log_posterior + odds
 
     @property
@@ -252,20 +271,29 @@ class Search:
         return Warp(self.goal.loss(self.values[self.ok]))
 
     @cached_property
+    def _unit(self) -> float:
+        """The size of a z-score in the units of `model`. It is 1 but for a reading of the paper."""
+        outputs = self.options.get("outputs", "scaled")
+        if outputs not in ("scaled", "restored", "raw"):
+            raise UserError(f"The option outputs is scaled, restored or raw, not {outputs!r}.")
+        return 1.0 if outputs == "scaled" else float(np.exp(-self._z_scores.log_slope(0.0)))
+
+    @cached_property
     def _fitted(self) -> GaussianProcess:
-        scores = self._z_scores(self.goal.loss(self.values[self.ok]))
-        known = known_variance(self._z_scores, self.noise, 0.0)
-        structure = Structure.joint(self.space.dimension)
+        self.uses_nugget = True
+        before = self._unit if self.options.get("outputs") == "raw" else 1.0
         gp = fit(
             self.x[self.ok],
-            scores,
-            structure,
-            NUGGET + known,
-            most_noise=2.0 * (self.noise == "fit"),
+            before * self.scores,
+            Structure.joint(self.space.dimension),
+            NUGGET + before**2 * self.declared_variance,
+            most_noise=2.0 * before**2 * (self.noise == "fit"),
             warn=self.warn,
         )
-        self.record["hyperparameters"] = gp.describe()
-        return gp
+        self.record.setdefault(
+            "hyperparameters", gp.describe() | {"log_posterior": gp.log_posterior}
+        )
+        return gp if before == self._unit else gp.times(self._unit)
 
     @cached_property
     def _limit_models(self) -> list[tuple[GaussianProcess, float, float]]:

@@ -29,6 +29,8 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
         noise=config.objective.noise,
         constraints=config.constraints,
         method=config.search.method,
+        backend=config.search.backend,
+        model=config.search.model,
         lam=config.search.lam,
         spread_over=config.search.spread_over,
         seed=config.seed,

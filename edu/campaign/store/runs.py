@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Record, Result
 from edu.campaign.store.records import Fidelity, load
+from edu.search.penalties import evident
 
 IMPORTED_BATCH = -1
 
@@ -28,6 +31,8 @@ class Run:
     fidelity: Fidelity = "fine"
     stale: bool = False
     """It was read under earlier settings, and could not be read again."""
+    counts: bool = True
+    """False if it is coarse, outside today's ranges or limits, or evidently a wild result."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,19 +82,32 @@ def _judged(campaign: Campaign, runs: list[Run]) -> list[Run]:
     values = [value_of(run, campaign.config.objective.output) for run in runs]
     if not runs:
         return []
-    # A coarse run neither is tolerable nor sets the level for the others.
-    fine = [x if run.fidelity == "fine" else math.nan for run, x in zip(runs, values, strict=True)]
-    tolerable = goal.tolerable(fine, [run.outputs for run in runs])
+    counts = _counting(campaign, runs, np.array(values))
+    tolerable = goal.tolerable(np.where(counts, values, np.nan), [run.outputs for run in runs])
+    objectives = [None if math.isnan(value) else float(value) for value in goal.objective(values)]
     return [
-        replace(run, objective=None if math.isnan(value) else float(value), tolerable=bool(good))
-        for run, value, good in zip(runs, goal.objective(values), tolerable, strict=True)
+        replace(run, objective=objective, tolerable=bool(good), counts=bool(counted))
+        for run, objective, good, counted in zip(runs, objectives, tolerable, counts, strict=True)
     ]
+
+
+def _counting(campaign: Campaign, runs: list[Run], values: np.ndarray) -> np.ndarray:
+    """Which runs may be tolerable, and set the level for the others."""
+    config = campaign.config
+    counts = np.array([run.fidelity == "fine" and config.can_place(run.params) for run in runs])
+    rows = np.flatnonzero(counts)
+    points = [runs[row].params for row in rows]
+    space = config.space(points)
+    x = space.to_unit(points)
+    counts[rows] = space.contains(x)
+    counts[rows[list(evident(x, values[rows], config.objective.as_goal()))]] = False
+    return counts
 
 
 def best_of(campaign: Campaign, runs: list[Run]) -> Run | None:
     """The best run, among the tolerable ones if there are any."""
     sign = -1 if campaign.config.objective.goal == "maximize" else 1
-    scored = [run for run in runs if run.objective is not None and run.fidelity == "fine"]
+    scored = [run for run in runs if run.objective is not None and run.counts]
     return min(
         scored, key=lambda run: (not run.tolerable, sign * (run.objective or 0)), default=None
     )

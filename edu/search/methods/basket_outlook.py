@@ -137,7 +137,9 @@ class Outlook:
         if not self.search.options["ridges"]:
             return value
         ridges = np.maximum(self.heights, self.threshold) + RIDGE * self.epsilon
-        return value + log_chance_new(self.gp, points, self.threshold, self.known, ridges)
+        return value + log_chance_new(
+            self.gp, points, self.threshold, self.known, ridges, self.search.space.words
+        )
 
     def _promising(self, score: Score, count: int) -> np.ndarray:
         value = score(*self.pool_moments)[0] + self.pool_feasible

@@ -6,7 +6,9 @@ import numpy as np
 
 from edu.search.ascent import Objective
 from edu.search.gp import GaussianProcess
-from edu.search.maximize import climb, peaks
+from edu.search.maximize import climb, peaks, pointwise
+from edu.search.readings import OPTIONS as OPTIONS
+from edu.search.readings import plain_starts
 from edu.search.state import Search
 from edu.search.utility import log_edu
 
@@ -16,12 +18,17 @@ _ALIKE = 1 - 1e-9  # caps a correlation, so that the logarithm of q-EDU stays fi
 
 def propose(search: Search, count: int) -> np.ndarray:
     gp, gamma, lam = search.model, search.threshold, search.lam
-    # Starts fill the space, as in the paper. Those beside the best runs climb to slivers of EDU on
-    # the rims of regions already found, which costs a third of the coverage.
-    pool = peaks(search, gp, partial(log_edu, gamma=gamma, lam=lam), least=count, local=False)
-    if count == 1:
-        return pool[:1]
-    batches = _greedy_batches(search, pool, count)
+    score = partial(log_edu, gamma=gamma, lam=lam)
+    batches = plain_starts(search, count)
+    if batches is None:
+        # Starts fill the space, as in the paper. Those beside the best runs climb to slivers of
+        # EDU on the rims of regions already found, which costs a third of the coverage.
+        pool = peaks(search, gp, score, least=count, local=False)
+        if count == 1:
+            return pool[:1]
+        batches = _greedy_batches(search, pool, count)
+    elif count == 1:
+        return climb(search, pointwise(gp, score), batches, steps=40)[0]
     # The largest correlation has kinks that stall L-BFGS, so a soft maximum is sharpened in stages.
     for softness, keep in ((0.02, _STARTS // 2), (0.002, _STARTS // 2)):
         batches = climb(search, log_q_edu(gp, gamma, lam, softness), batches, steps=50)[:keep]

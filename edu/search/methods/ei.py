@@ -8,7 +8,9 @@ from scipy.stats import qmc
 from edu.search.ascent import Objective
 from edu.search.gp import GaussianProcess
 from edu.search.greedy import believed_best
-from edu.search.maximize import climb, peaks
+from edu.search.maximize import climb, peaks, pointwise
+from edu.search.readings import OPTIONS as OPTIONS
+from edu.search.readings import plain_starts
 from edu.search.state import Search
 from edu.search.utility import log_improvement
 
@@ -20,11 +22,16 @@ _JITTER = 1e-9
 
 def propose(search: Search, count: int) -> np.ndarray:
     gp, best = search.model, believed_best(search, search.x[:0])
-    pool = peaks(search, gp, partial(log_improvement, best=best), least=count, local=False)
-    if count == 1:
-        return pool[:1]
+    score = partial(log_improvement, best=best)
+    starts = plain_starts(search, count)
+    if starts is None:
+        pool = peaks(search, gp, score, least=count, local=False)
+        if count == 1:
+            return pool[:1]
+        starts = _greedy_batches(search, np.vstack([pool, search.candidates(200)]), best, count)
+    elif count == 1:
+        return climb(search, pointwise(gp, score), starts, steps=40)[0]
     normals = qmc.MultivariateNormalQMC(np.zeros(count), seed=search.rng).random(_SAMPLES)
-    starts = _greedy_batches(search, np.vstack([pool, search.candidates(200)]), best, count)
     return climb(search, log_q_ei(gp, best, normals), starts, steps=60)[0]
 
 
