@@ -36,6 +36,7 @@ class Columns:
             dict.fromkeys([*config.parameters, *(name for run in runs for name in run.params)])
         )
         names = [config.objective.output, *(name for run in runs for name in run.outputs)]
+        names = sorted([*names, *config.derived], key=lambda name: name in config.derived)
         has_levels = config.coarse or any(run.fidelity == "coarse" for run in runs)
         is_marked = {"stale": any(run.stale for run in runs), "fidelity": has_levels}
         self.marks = [name for name in is_marked if is_marked[name] and name not in self.parameters]

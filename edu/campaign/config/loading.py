@@ -1,6 +1,7 @@
 """From a campaign file, as people save and type it, to a checked configuration."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,6 +17,11 @@ from edu.text import read_text
 
 MAX_FILE_BYTES = 1 << 20
 MAX_VALUES = 100_000
+
+# What web pages, mail programs and word processors make of spaces and quotation marks.
+_ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+_CURLY_QUOTES = "\u2018\u2019\u201a\u201c\u201d\u201e\u00ab"
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -35,10 +41,16 @@ class _TextLoader(yaml.SafeLoader):
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
 
+    def fetch_plain(self) -> None:
+        if self.peek() in _CURLY_QUOTES:
+            problem = f"the curly quotation mark {self.peek()} would be read as text. Type \" or '"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        super().fetch_plain()
+
 
 def parse_yaml(text: str, origin: object) -> Any:
     try:
-        value = yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _TextLoader)
+        value = yaml.load(_INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)), _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         mend = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Mend that line."
@@ -47,6 +59,31 @@ def parse_yaml(text: str, origin: object) -> Any:
         raise UserError(f"{origin} is not YAML text ({error}). Give a campaign file.") from None
     _refuse_if_huge(value, origin)
     return value
+
+
+def pasting_warnings(file: Path) -> list[str]:
+    """Characters that `load_config` reads past, but that Snakemake or a shell would not."""
+    warnings = []
+    other_way = f"or name the file with --config campaign={file}"
+    try:
+        file.read_bytes().decode()
+    except UnicodeDecodeError:
+        warnings.append(
+            f"{file} is not UTF-8, which Snakemake's --configfile needs. Save it as UTF-8, "
+            f"{other_way}."
+        )
+    lines = [line.partition("#")[0] for line in read_text(file, MAX_FILE_BYTES).split("\n")]
+    for pattern, trouble in (
+        (_ODD_SPACES, f"Snakemake's --configfile may refuse it. Type plain spaces, {other_way}"),
+        (_INVISIBLE, f"Snakemake's --configfile may refuse it. Delete it, {other_way}"),
+        (f"[{_CURLY_QUOTES}]", "In a command or pattern it quotes nothing. Type a straight one"),
+        (r"(?<=\s)[\u2013\u2014](?=[A-Za-z])", "In a command it begins no option. Type hyphens"),
+    ):
+        found = [(n, each[0]) for n, x in enumerate(lines, 1) if (each := re.search(pattern, x))]
+        for number, character in found[:1]:
+            name = f"{unicodedata.name(character).lower()} (U+{ord(character):04X})"
+            warnings.append(f"{file}, line {number}, has a {name}. {trouble}.")
+    return warnings
 
 
 def _refuse_if_huge(value: Any, origin: object) -> None:
@@ -77,7 +114,18 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
         config.at("coarse").solver()
     except UserError as error:
         raise UserError(f"{origin}: {error}") from None
+    _check_formulas(config, origin)
     return _rehearsal_of(config) if config.dry_run else config
+
+
+def _check_formulas(config: Config, origin: str) -> None:
+    """A misspelt name would only leave a column empty, so a solver that knows better is asked."""
+    for name in config.derived:
+        outputs = (*config.solver_outputs, *config.formulas.inputs([name]))
+        try:
+            config.solver(tuple(dict.fromkeys(outputs)))
+        except UserError as error:
+            raise UserError(f"{origin}: derived.{name}: {error}") from None
 
 
 def validate(typed: Mapping[str, Any], origin: object) -> Config:
@@ -118,6 +166,12 @@ def _rehearsal_of(config: Config) -> Config:
     epsilon = get_problem(function, len(config.varied)).epsilon
     typed = config.to_dict()
     typed["objective"] = {"output": config.objective.output, "epsilon": epsilon}
+    typed["derived"] = {
+        name: formula
+        for name, formula in typed["derived"].items()
+        if name != config.objective.output
+        and set(config.formulas.inputs([name])) <= {config.objective.output}
+    }
     levels = {"fine": typed, "coarse": typed["coarse"]}
     for fidelity in filter(levels.get, levels):
         kept = config.at(fidelity).simulator.model_dump(

@@ -9,6 +9,7 @@ from typing import Any, Self
 from pydantic import Field, SerializeAsAny, ValidationError, field_validator, model_validator
 
 from edu.campaign.config.coarse import Coarse
+from edu.campaign.config.derived import Derived, Formulas
 from edu.campaign.config.job import JobNeeds
 from edu.campaign.config.objective import Objective
 from edu.campaign.config.parameters import Design, Parameter
@@ -36,6 +37,12 @@ class Config(Section):
     constraints: list[str] = Field(
         default_factory=list,
         description="Linear limits between parameters: `A + 2*B <= 10`, or `x + y + z == 1`.",
+    )
+    derived: dict[str, Derived] = Field(
+        default_factory=dict,
+        max_length=200,
+        description="Formulas of parameters, outputs, constants and earlier formulas, by name. "
+        "Each can be used wherever an output can.",
     )
     objective: Objective = Field(description="What makes a run good.")
     design: Design = Field(default_factory=Design, description="The initial design.")
@@ -82,6 +89,14 @@ class Config(Section):
                 f"design.size ({self.design_size}) is more than the budget ({self.budget}), "
                 "which includes it. Lower the one or raise the other."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _has_sound_formulas(self) -> Self:
+        declared = getattr(self.simulator, "outputs", ())
+        self.formulas.check([*OWN_COLUMNS, *declared, *self.simulator.constants])
+        if not self.solver_outputs:
+            raise ValueError("objective: it uses no output of the solver. Mend its formula.")
         return self
 
     @model_validator(mode="after")
@@ -134,8 +149,18 @@ class Config(Section):
         return {name: span for name, span in self.ranges.items() if not span.is_fixed}
 
     @property
+    def formulas(self) -> Formulas:
+        return Formulas(self.derived, self.parameters, self.simulator.constants)
+
+    @property
     def solver_outputs(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([self.objective.output, *self.objective.limits]))
+        """What every run must give. A formula stands for the outputs that it is made of."""
+        return self.formulas.inputs([self.objective.output, *self.objective.limits])
+
+    @property
+    def used_outputs(self) -> tuple[str, ...]:
+        """Those, and what the other formulas are made of, without which a run still counts."""
+        return tuple(dict.fromkeys([*self.solver_outputs, *self.formulas.inputs(self.derived)]))
 
     def space(self, seen: Sequence[Point] = ()) -> space.Space:
         """With room for the words and fixed values of the points `seen`, if today's differ."""
@@ -150,10 +175,10 @@ class Config(Section):
             name in point and span.can_hold(point[name]) for name, span in self.ranges.items()
         )
 
-    def solver(self) -> Solver:
+    def solver(self, outputs: tuple[str, ...] = ()) -> Solver:
         study = Study(
             bounds=self.bounds,
-            outputs=self.solver_outputs,
+            outputs=outputs or self.solver_outputs,
             log_scaled=frozenset(name for name, p in self.parameters.items() if p.log),
             choices=self.choices,
         )

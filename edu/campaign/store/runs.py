@@ -33,6 +33,8 @@ class Run:
     """It was read under earlier settings, and could not be read again."""
     counts: bool = True
     """False if it is coarse, outside today's ranges or limits, or evidently a wild result."""
+    valueless: dict[str, str] = field(default_factory=dict)
+    """For each formula that has no value for a run which the solver finished well, the reason."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +49,11 @@ class _Import:
 
 def read_runs(campaign: Campaign) -> list[Run]:
     """Imported runs first, then all proposed cases in order, finished or not."""
+    return _judged(campaign, with_formulas(campaign, recorded_runs(campaign)))
+
+
+def recorded_runs(campaign: Campaign) -> list[Run]:
+    """The facts alone: the same runs before any formula or objective is applied."""
     runs: list[Run] = []
     for file in campaign.import_files():
         for imported in (load(_Import, file) or _Import([])).runs:
@@ -59,13 +66,49 @@ def read_runs(campaign: Campaign) -> list[Run]:
             else:
                 runs.append(Run(number, batch.number, point, fidelity=batch.fidelity))
     withdrawn = campaign.withdrawals()
-    runs = [
+    return [
         replace(run, status="withdrawn", reason=withdrawn[run.case])
         if run.case in withdrawn
         else run
         for run in runs
     ]
-    return _judged(campaign, runs)
+
+
+def with_formulas(campaign: Campaign, runs: list[Run]) -> list[Run]:
+    """Today's formulas among the outputs. A run fails if its numbers give the objective none."""
+    config, objective = campaign.config, campaign.config.objective.output
+    if not config.derived:
+        return runs
+    formulas = {level: campaign.at(level).config.formulas for level in ("fine", "coarse")}
+    units = {name: each.unit for name, each in config.derived.items() if each.unit}
+    inputs = set(config.formulas.inputs([objective]))
+
+    def computed(run: Run) -> Run:
+        outputs, reasons = formulas[run.fidelity].apply(run.params, run.outputs)
+        fails = run.status == "ok" and objective in reasons and run.outputs.keys() >= inputs
+        return replace(
+            run,
+            status="failed" if fails else run.status,
+            reason=reasons[objective] if fails else run.reason,
+            outputs=outputs,
+            units=run.units | units,
+            valueless=reasons if run.status == "ok" else {},
+        )
+
+    return [computed(run) if run.outputs else run for run in runs]
+
+
+def formula_notes(runs: list[Run]) -> list[str]:
+    """A sentence for each formula that lacks a value somewhere, with the first reason."""
+    lacking: dict[str, list[Run]] = {}
+    for run in runs:
+        for name in run.valueless:
+            lacking.setdefault(name, []).append(run)
+    return [
+        f"{name} has no value in {len(its)} of the runs. In case {its[0].case}, "
+        f"{its[0].valueless[name]}."
+        for name, its in lacking.items()
+    ]
 
 
 def _is_stale(campaign: Campaign, record: Record) -> bool:

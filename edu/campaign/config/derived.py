@@ -1,0 +1,97 @@
+"""The `derived` section: formulas of parameters, outputs, constants and earlier formulas."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+from pydantic import Field, field_validator, model_validator
+
+from edu.formulas import Formula, NoValue
+from edu.schema import Section
+from edu.tables.numbers import to_float
+
+# How formulas and tables name an output whose own name is taken.
+OUTPUT_PREFIX = "output_"
+
+_formula = lru_cache(maxsize=256)(Formula)
+
+
+class Derived(Section):
+    """A formula alone, or `{formula: ..., unit: ...}`."""
+
+    formula: str = Field(description="An expression as in a placeholder, without the braces.")
+    unit: str = Field("", description="Shown in tables and figures.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_bare(cls, typed: Any) -> Any:
+        return {"formula": typed} if isinstance(typed, str | int | float) else typed
+
+    @field_validator("formula")
+    @classmethod
+    def _can_be_read(cls, text: str) -> str:
+        if text.count("(") > text.count(")"):
+            raise ValueError(
+                f"'{text}' lacks a closing bracket. Between braces, a formula with a comma needs "
+                "quotation marks."
+            )
+        return _formula(text).text
+
+
+class Formulas:
+    """A campaign's formulas in their order. Any name that they do not know is an output."""
+
+    def __init__(
+        self,
+        derived: Mapping[str, Derived],
+        parameters: Collection[str],
+        constants: Mapping[str, str],
+    ) -> None:
+        self._formulas = {name: _formula(each.formula) for name, each in derived.items()}
+        self._parameters = parameters
+        numbers = {name: to_float(text) for name, text in constants.items()}
+        self._constants = {n: constants[n] if x is None else x for n, x in numbers.items()}
+
+    def check(self, taken: Collection[str]) -> None:
+        """`taken` are the names that a formula cannot have."""
+        later = list(self._formulas)
+        for name, formula in self._formulas.items():
+            if not re.fullmatch(r"[^\W\d]\w*", name):
+                raise ValueError(f"derived: name '{name}' with letters, digits and underscores.")
+            if name in taken or name in self._parameters or name in formula.names:
+                raise ValueError(f"derived: the name '{name}' is taken. Give the formula another.")
+            for used in formula.names:
+                if used in later:
+                    raise ValueError(f"derived: {name} uses {used}. Move that above it.")
+            later.remove(name)
+
+    def inputs(self, names: Iterable[str]) -> tuple[str, ...]:
+        """The solver's outputs that it takes to know these outputs or formulas."""
+        found: list[str] = []
+        for name in names:
+            found += self.needs(self._formulas[name].names) if name in self._formulas else [name]
+        return tuple(dict.fromkeys(found))
+
+    def needs(self, names: Iterable[str]) -> tuple[str, ...]:
+        """As `inputs`, for the names in a formula, which may be parameters or constants too."""
+        given = {*self._parameters, *self._constants} - self._formulas.keys()
+        hidden = {OUTPUT_PREFIX + name: name for name in given}
+        return self.inputs(hidden.get(name, name) for name in names if name not in given)
+
+    def apply(
+        self, params: Mapping[str, Any], outputs: Mapping[str, float]
+    ) -> tuple[dict[str, float], dict[str, str]]:
+        """The outputs with the formulas' values behind them, and why any formula has none."""
+        values = {OUTPUT_PREFIX * (n in self._formulas) + n: x for n, x in outputs.items()}
+        known = {OUTPUT_PREFIX + name: value for name, value in outputs.items()}
+        known |= {**self._constants, **values, **params}
+        reasons: dict[str, str] = {}
+        for name, formula in self._formulas.items():
+            try:
+                values[name] = known[name] = formula.value(known)
+            except NoValue as error:
+                known.pop(name, None)
+                earlier = [reasons[used] for used in formula.names if used in reasons]
+                reasons[name] = ", and ".join([f"{name} = {error}", *earlier[:1]])
+        return values, reasons
