@@ -38,16 +38,15 @@ def parts_covered(first: float, last: float, tdc: float) -> dict[str, Window]:
     def reaches(degrees: float) -> bool:
         return first <= tdc - degrees + _SLACK and tdc + degrees - _SLACK <= last
 
-    strokes = (max(first, tdc - TURN / 2), min(last, tdc + TURN / 2))
     if not first < tdc < last:
         return {}
-    if not reaches(TURN / 2):
-        return {"closed" if reaches(TURN / 4) else "partial": strokes}
-    if last - first < 2 * TURN - _SLACK:
-        return {"gross": strokes}
-    # A window wider than a cycle is cut to the one around this TDC.
-    start = min(max(first, tdc - TURN), max(first, last - 2 * TURN))
-    return {"gross": strokes, "net": (start, min(last, start + 2 * TURN))}
+    name = "gross" if reaches(TURN / 2) else "closed" if reaches(TURN / 4) else "partial"
+    parts = {name: (max(first, tdc - TURN / 2), min(last, tdc + TURN / 2))}
+    if last - first >= 2 * TURN - _SLACK:
+        # A window wider than a cycle is cut to the one around this TDC.
+        start = min(max(first, tdc - TURN), max(first, last - 2 * TURN))
+        parts["net"] = (start, min(last, start + 2 * TURN))
+    return parts
 
 
 def part_faults(

@@ -1,4 +1,5 @@
 import json
+import shlex
 import subprocess
 import sys
 import time
@@ -56,6 +57,118 @@ def test_how_an_attempt_ends(tmp_path, command, cut_off, state, reason):
     verdict, _ = attempt(tmp_path, command=command, cut_off=cut_off)
     assert verdict.state == state
     assert reason in verdict.reason
+
+
+TABLE = {"y": {"file": "table", "column": "y"}}
+ROWS = "printf 'y\\n4\\n' > table"
+PROOF = {"file": "log.solver", "pattern": "^End"}
+
+
+@pytest.mark.parametrize(
+    ("line", "is_fatal"),
+    [
+        ("(Rank 0) FATAL_ERROR: negative density", True),
+        ("./Allrun: line 4:  812 Segmentation fault      (core dumped) solver", True),
+        ("Floating point exception (core dumped)", True),
+        ("srun: error: n2: tasks 4-7: Bus error", True),
+        ("MPI_ABORT was invoked on rank 3 in communicator MPI_COMM_WORLD", True),
+        ("forrtl: severe (174): SIGSEGV, segmentation fault occurred", True),
+        ("Traceback (most recent call last):\n  File x\nKeyError: 3", True),
+        ("Traceback (most recent call last):\n  File x\nKeyError: 3\nUsing a default", False),
+        ("Exception ignored in: f\nTraceback (most recent call last):\nKeyError: 3", False),
+        ("trapFpe: Floating point exception trapping enabled (FOAM_SIGFPE).", False),
+        ("Floating point exception trapping enabled", False),
+        ("Note: The following floating-point exceptions are signalling: IEEE_DENORMAL", False),
+        ("time step continuity errors : sum local = 1e-9", False),
+        ("0 fatal errors, 3 warnings", False),
+        ("Aborted steps: 0", False),
+        ("application called MPI_Abort(MPI_COMM_WORLD, 0) - process 0", False),
+    ],
+)
+@pytest.mark.parametrize("name", ["log.solver", "run/logs/first.txt"])
+def test_a_fatal_message_outweighs_a_status_of_0(tmp_path, line, is_fatal, name):
+    command = f"{ROWS}; mkdir -p run/logs; echo {shlex.quote(line)} > {name}"
+    verdict, _ = attempt(tmp_path, command=command, outputs=TABLE)
+    assert verdict.state == ("crashed" if is_fatal else "finished")
+    assert (f"{name}: {line.splitlines()[-1]}" in verdict.reason) == is_fatal
+
+
+def test_a_real_crash_behind_a_script_that_goes_on(tmp_path):
+    (tmp_path / "Allrun").write_text(f"{ROWS}\nsh -c 'ulimit -c 0; kill -SEGV $$'\necho done\n")
+    for shell in ("sh", "bash"):
+        verdict, _ = attempt(tmp_path, command=f"{shell} Allrun > out 2>&1", outputs=TABLE)
+        assert "Segmentation fault" in verdict.reason
+
+
+@pytest.mark.parametrize("harmless", ["^Aborted", r"log\.viewer"])
+def test_the_user_can_call_a_message_harmless(tmp_path, harmless):
+    command = f"{WRITE}; echo Aborted > log.viewer"
+    assert attempt(tmp_path, command=command, harmless_pattern=harmless)[0].state == "finished"
+
+
+@pytest.mark.parametrize(
+    ("second", "state"),
+    [("true", "finished"), ("echo fine >> log", "finished"), ("echo Aborted > log", "crashed")],
+)
+def test_only_this_attempts_messages_count(tmp_path, second, state):
+    assert attempt(tmp_path, command=f"{WRITE}; echo Aborted > log")[0].state == "crashed"
+    time.sleep(0.02)  # a tick of the file system's clock
+    assert attempt(tmp_path, command=f"{WRITE}; {second}")[0].state == state
+
+
+@pytest.mark.parametrize(
+    ("command", "state"),
+    [
+        ("echo no seat > log; exit 1", "licence"),
+        (f"{ROWS}; sleep 0.02; echo no seat > log.second", "licence"),
+        (f"echo no seat > log.1; sleep 0.02; {ROWS}", "finished"),
+        (f"{ROWS}; sleep 0.02; (echo no seat; seq 10) > log", "finished"),
+    ],
+)
+def test_a_licence_refusal_in_a_redirected_log(tmp_path, command, state):
+    verdict, _ = attempt(tmp_path, command=command, outputs=TABLE, licence_pattern="no seat")
+    assert verdict.state == state
+
+
+@pytest.mark.parametrize(
+    ("rest", "cut_off", "state", "is_proven"),
+    [
+        ("echo End > log.solver", False, "finished", True),
+        ("echo End > log.solver; exit 143", True, "finished", True),
+        ("echo End > log.solver; exit 139", False, "finished", True),
+        ("echo End > log.solver; exit 1", False, "crashed", False),
+        ("echo End > log.solver; echo Aborted > log.fields", False, "crashed", False),
+        ("echo End > log.solver; touch -d +1min table; exit 143", True, "crashed", False),
+        ("echo End > log.solver; touch -d +1min table", False, "finished", False),
+        ("echo 'Not the End' > log.solver", False, "stopped", False),
+        ("echo Time >> log.solver", False, "stopped", False),
+        ("true", False, "stopped", False),
+        ("rm log.solver", False, "stopped", False),
+    ],
+)
+def test_finished_when(tmp_path, rest, cut_off, state, is_proven):
+    (tmp_path / "log.solver").write_text("An earlier attempt\nEnd\n")
+    settings = {"command": f"{ROWS}; {rest}", "outputs": TABLE, "finished_when": PROOF}
+    verdict, _ = attempt(tmp_path, cut_off=cut_off, **settings)
+    assert (verdict.state, verdict.is_proven) == (state, is_proven)
+
+
+def test_outputs_json_is_no_proof_and_does_not_replace_one(tmp_path):
+    assert not attempt(tmp_path, command=WRITE)[0].is_proven
+    verdict, _ = attempt(tmp_path, command=f"{WRITE}; exit 9", cut_off=True, finished_when=PROOF)
+    assert verdict.state == "crashed"
+
+
+def test_a_proof_is_advised_where_outputs_grow():
+    assert "finished_when" in solver(command="a", outputs=TABLE).advice()[0]
+    assert solver(command="a", outputs=TABLE, finished_when=PROOF).advice() == []
+    assert solver(command="a").advice() == []
+
+
+def test_outputs_are_not_demanded_before_after_has_made_them(tmp_path):
+    assert attempt(tmp_path, command="true", after=[WRITE])[0].state == "finished"
+    script = solver(command="true", setup="export A=3").step_script("echo $A")
+    assert subprocess.check_output(["bash", "-c", script], text=True) == "3\n"
 
 
 def test_the_users_licence_message(tmp_path):
@@ -202,7 +315,14 @@ def test_analytic_scales_to_the_unit_cube(tmp_path):
     assert (reading.outputs, reading.source) == ({"f": pytest.approx(wanted)}, "analytic")
 
 
+def test_analytic_spaces_words_evenly_and_passes_over_fixed_values(tmp_path):
+    study = Study({"a": (5, 9)}, ("f",), choices={"a": (5, 6, 9), "w": ("u", "v"), "k": (3,)})
+    (tmp_path / "params.json").write_text(json.dumps({"a": 6, "w": "v", "k": 3}))
+    wanted = get_problem("bowls", 2)(np.array([[0.25, 0.75]]))[0]
+    assert solver("analytic", study, function="bowls").read(tmp_path).outputs == {"f": wanted}
+
+
 def test_running_a_command_imports_nothing_heavy():
-    code = "import sys, edu.solvers.command, edu.solvers.template, edu.tables; print(*sys.modules)"
+    code = "import sys, edu.solvers.command, edu.solvers.converge, edu.tables; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "pandas", "scipy", "torch", "openpyxl"} & set(modules)

@@ -162,3 +162,23 @@ def test_constants_override_defaults_and_must_be_used(make, tmp_path):
 def test_a_solvers_own_constants_file_is_copied(make, tmp_path):
     make({"f": "{{ x }}", "constants.yaml": "gas: {R: 287}"}).render(tmp_path / "case", {"x": 1})
     assert (tmp_path / "case/constants.yaml").read_text() == "gas: {R: 287}"
+
+
+@pytest.mark.parametrize("glob", ["*.tex", "notes/a.tex", "notes", "./notes/", "**/*.tex", "a.*"])
+def test_a_verbatim_file_is_copied_as_it_is(make, tmp_path, glob):
+    text = b"\\frac{{a}}{%\r\n{{ x }}"
+    path = make({"notes/a.tex": text, "deck": "{{ x }}"}).path
+    with pytest.raises(UserError, match=r"'a' is undefined|simulator\.verbatim"):
+        Template(path).rendered({"x": 1})
+    template = Template(path, [glob, "*.md"])
+    template.render(tmp_path / "case", {"x": 1})
+    assert (tmp_path / "case/notes/a.tex").read_bytes() == text
+    assert (tmp_path / "case/deck").read_text() == "1"
+    assert template.idle_globs() == ["*.md"]
+
+
+def test_words_and_fixed_values_must_reach_a_file_too(make):
+    template = make({"deck": "{{ wall }} {{ depth if bowl == 'deep' else 0 }} {{ rim | length }}"})
+    choices = {"bowl": ("open", "deep", "flat"), "rim": ("aa", "bb"), "wall": (1,), "idle": (2,)}
+    context = {"depth": 1.0} | {name: values[0] for name, values in choices.items()}
+    assert template.unused(context, {"depth": (0, 1)}, choices) == ["rim", "idle"]

@@ -73,6 +73,8 @@ def _source_faults(case: Path, inputs: Deck, controls: Controls) -> Iterator[str
     """A source that a parameter moves must act, and with the sign that its power has."""
     deck = folder.read_deck(case, "source")
     run_start, run_end = inputs.number("simulation_control.start_time"), folder.end_time(case)
+    if run_start is None or run_end is None:
+        return
     for value in deck.match("[*].source.value"):
         timing = value.path.removesuffix("value") + "temporal_control"
         start, end = (deck.number(f"{timing}.source_{each}_time") for each in ("start", "end"))
@@ -85,9 +87,8 @@ def _source_faults(case: Path, inputs: Deck, controls: Controls) -> Iterator[str
                 f"{window}, so it ends before it starts. For a window across TDC, start it at "
                 f"{start - CYCLE:g}."
             )
-        elif kind == "SEQUENTIAL" and run_start is not None and run_end is not None:
-            if end <= run_start or run_end <= start:
-                yield f"{window}, and the run from {run_start:g} to {run_end:g}. Move it inside."
+        elif kind == "SEQUENTIAL" and (end <= run_start or run_end <= start):
+            yield f"{window}, and the run from {run_start:g} to {run_end:g}. Move it inside."
 
 
 def _choice_faults(

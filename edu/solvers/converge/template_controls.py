@@ -39,7 +39,7 @@ def add_controls(edits: Edits) -> None:
 
 
 def add_grid(edits: Edits) -> None:
-    """Make the base grid's size a constant, which a coarse level can set. Cells keep their shape."""
+    """Make the base grid's size a constant, for a coarse level to set. Cells keep their shape."""
     sizes = edits.deck("inputs.in").match("grid_control.base_grid[*]")
     is_taken = GRID in edits.names() or any(edits.overlapping("inputs.in", each) for each in sizes)
     if is_taken:

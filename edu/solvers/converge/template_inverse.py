@@ -53,7 +53,10 @@ def _differing_words(template: Template, context: Mapping[str, Any], case: Path)
         {key: each.value.lower() for key, each in _settings(decks).items() if each.number is None}
         for decks in (texts, _decks_of(case, list(texts)))
     )
-    return sum(actual.get(key, word) != word for key, word in wanted.items() if word[:1] != "[")
+    # A word may also be a key, as a species is.
+    absent = _settings(texts).keys() - _settings(_decks_of(case, list(texts))).keys()
+    changed = [key for key, word in wanted.items() if actual.get(key, word) != word]
+    return len(absent) + sum(not wanted[key].startswith("[") for key in changed)
 
 
 def recover_parameters(

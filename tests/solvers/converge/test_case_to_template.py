@@ -8,7 +8,9 @@ from edu.campaign.config.loading import load_config
 from edu.cli import template as cli
 from edu.errors import UserError
 from edu.resources import scaffold_root
+from edu.solvers.base import Study
 from edu.solvers.converge.deck import Deck
+from edu.solvers.converge.template_inverse import recover_point
 from edu.solvers.converge.templating import make_template
 from edu.templates.template import Template, template_context
 from edu.text import read_text
@@ -117,7 +119,12 @@ def test_what_is_not_found_is_reported(case, tmp_path):
     (case / "spray.in").unlink()
     (case / "source.in").unlink()
     notes = make_template(case, tmp_path / "t").notes
-    assert {note.split()[0] for note in notes if "not found" in note} == {"SOI", "GPP", "CN"}
+    assert {note.split()[0] for note in notes if "not found" in note} == {
+        "SOI",
+        "GPP",
+        "CN",
+        "base_grid",
+    }
 
 
 @pytest.mark.parametrize(
@@ -156,3 +163,30 @@ def test_what_is_printed_is_a_campaign_file(case, tmp_path, capsys):
         "GPP": (24, 36),
         "NO": (400, 600),
     }
+
+
+def test_the_base_grid_is_a_constant_that_the_suggested_coarse_level_doubles(
+    case, tmp_path, capsys
+):
+    with (case / "inputs.in").open("a") as inputs:
+        inputs.write("grid_control:\n   base_grid: [2e-3, 0.002, 0.003]\n")
+    cli.command(case, tmp_path / "t")
+    head, coarse = capsys.readouterr().out.split("# coarse:")
+    (tmp_path / "mine.yaml").write_text(f"{head}coarse:" + coarse.replace("\n# ", "\n"))
+    config = load_config([tmp_path / "mine.yaml"])
+    assert "base_grid" not in config.parameters
+    assert files(render(tmp_path / "t", tmp_path / "back")) == files(case)
+    context = template_context({}, config.at("coarse").simulator.constants)
+    inputs = Deck(Template(tmp_path / "t").rendered(context)["inputs.in"].decode())
+    sizes = [each.number for each in inputs.match("grid_control.base_grid[*]")]
+    assert sizes == pytest.approx([0.004, 0.004, 0.006])
+
+
+def test_a_case_made_by_hand_tells_its_words_too(case):
+    template = scaffold_root() / "templates/converge"
+    choices = {"high_cn_fuel": ("NC16H34", "NC12H26"), "RPM": (1200, 1500), "CN": (35,)}
+    study = Study(
+        {"SOI": (-20, 0), "GPP": (0, 70), "RPM": (1200, 1500)}, ("CA50",), choices=choices
+    )
+    point, differing = recover_point(Template(template), {}, study, case)
+    assert (point, differing) == (POINT | {"high_cn_fuel": "NC12H26"}, [])

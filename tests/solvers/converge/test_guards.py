@@ -113,3 +113,18 @@ def test_a_deck_that_would_waste_a_run_is_caught(tmp_path, name, old, new, messa
 def test_a_setting_that_would_waste_a_run_is_caught(tmp_path, settings, message):
     (fault,) = solver(**settings).check(render(tmp_path))
     assert message in fault
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "message"), [(660, 40, "start it at -60"), (660, 760, "Move it inside")]
+)
+def test_a_glow_window_that_gives_no_heat_is_caught(tmp_path, start, end, message):
+    constants = {"glow_start": str(start), "glow_end": str(end)}
+    (fault,) = solver(constants=constants).check(render(tmp_path, constants=constants))
+    assert message in fault
+
+
+def test_work_over_a_part_that_the_run_does_not_cover_is_caught(tmp_path):
+    assert solver(("ISFC_closed", "ignition_delay")).check(render(tmp_path)) == []
+    (fault,) = solver(("IMEP_gross",)).check(tmp_path)
+    assert "Use IMEP_closed" in fault

@@ -3,12 +3,15 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.integrate import simpson
 from typer.testing import CliRunner
 
 from edu.cli import build_app
+from edu.engine.names import WORK_UNITS
 from edu.errors import UserError
 from edu.solvers.converge import traces
 from edu.solvers.converge.joining import read_series
+from edu.standin.program import run
 from support.engine import edit, out_text, ramp, render, sample, solver, write_thermo
 
 
@@ -152,3 +155,77 @@ def test_a_case_in_seconds_gives_its_columns(tmp_path):
 def test_an_unknown_output_is_refused_before_any_run():
     with pytest.raises(UserError, match="Did you mean 'CA50'"):
         solver(("ca50",))
+
+
+def test_the_real_cases_work_against_an_integration_from_its_geometry():
+    """Simpson's rule on p dV/dt, where V is the slider-crank's and not the file's column."""
+    crank, pressure = np.loadtxt(sample("v3.0-diesel/thermo.out"), usecols=(0, 1), unpack=True)
+    area, radius, rod, angle = np.pi * 0.13716**2 / 4, 0.1651 / 2, 0.263, np.radians(crank)
+    sideways = radius * np.sin(angle)
+    speed = sideways * (1 + radius * np.cos(angle) / np.sqrt(rod**2 - sideways**2))
+    work = simpson(1e6 * pressure * area * speed, x=angle)
+    fuel = 6 * 1.35083e-05 + 0.02282932 * 3.1868856e-03  # six sectors' diesel, and methane
+    expected = {"work": work, "IMEP": work / (2e6 * radius * area), "ISFC": 3.6e9 * fuel / work}
+    answer = ca50(sample("v3.0-diesel"), "--json")
+    assert {name: answer[f"{name}_closed"] for name in expected} == pytest.approx(expected, 1e-3)
+    assert answer["ignition_delay"] == pytest.approx(9 + 0.2997, abs=1e-4)
+
+
+def test_a_sectors_own_outputs_give_the_cylinders_imep_and_isfc(tmp_path):
+    for echo in sample("v3.0-diesel").glob("*.echo"):
+        shutil.copyfile(echo, tmp_path / echo.name)
+    edit(tmp_path / "inputs.echo", "AUTO", "1")
+    real = read_series([sample("v3.0-diesel/thermo.out")])
+    sixths = {name: real[name] / 6 for name in ("Volume", "Mass", "Integrated_HR")}
+    (tmp_path / "thermo.out").write_text(out_text(**{n: real[n] for n in real.names} | sixths))
+    sector, whole = ca50(tmp_path, "--json"), ca50(sample("v3.0-diesel"), "--json")
+    ratios = [sector[f"{name}_closed"] / whole[f"{name}_closed"] for name in WORK_UNITS]
+    assert ratios == pytest.approx([1 / 6, 1, 1], rel=1e-5)
+
+
+def test_the_stand_in_gives_work_and_a_split_injection_counts_whole(tmp_path):
+    run(render(tmp_path))
+    reading = solver(("ISFC_closed",)).read(tmp_path)
+    work = reading.outputs["work_closed"]
+    assert 0.3 < work / reading.outputs["heat_release"] < 0.6
+    assert reading.outputs["IMEP_closed"] == pytest.approx(work / 477.4, rel=1e-3)  # J per cm3
+    assert reading.outputs["ISFC_closed"] == pytest.approx(0.02 * 3.6e6 / work)
+    assert reading.origins["work_closed"] == "thermo.out, -140 to 120 CAD"
+    pilot = "   - injector: {injector_control: {start_time: %d, tot_mass: 5e-6}}\n"
+    edit(tmp_path / "spray.in", "injectors:\n", "injectors:\n" + pilot % -30 + pilot % 690)
+    split = solver(check_echo=False).read(tmp_path).outputs
+    assert split["ISFC_closed"] == pytest.approx(0.025 * 3.6e6 / work)
+    assert split["ignition_delay"] == pytest.approx(split["CA10"] + 30)
+
+
+def test_the_mean_pressure_of_a_cylinder_and_its_ports_gives_no_work(tmp_path):
+    run(render(tmp_path))
+    (tmp_path / "initialize.in").write_text(
+        "- region: {region_id: 0, region_name: A}\n- region: {region_id: 1, region_name: B}\n"
+    )
+    assert "cylinder's own region" in solver(("work_closed",)).read(tmp_path).reason
+
+
+def test_after_may_give_outputs_and_a_declared_one_may_take_a_built_in_name(tmp_path):
+    write_thermo(render(tmp_path) / "thermo.out")
+    outputs = {"ignition_delay": {"file": "thermo.out", "column": "Crank"}}
+    reader = solver(("knock", "ignition_delay"), after=["post"], outputs=outputs)
+    assert "there is no outputs.json" in reader.read(tmp_path).reason
+    (tmp_path / "outputs.json").write_text('{"knock": 3}')
+    given = reader.read(tmp_path).outputs
+    assert (given["knock"], given["ignition_delay"]) == (3, 120)
+
+
+def test_what_is_needed_is_enough_to_read_a_run_again(tmp_path):
+    run(render(tmp_path, "4"))
+    before, kept = solver().read(tmp_path), solver().needed_files(tmp_path)
+    others = [path for path in tmp_path.rglob("*") if path.is_file() and path not in kept]
+    assert any(path.suffix == ".rst" for path in others)
+    for path in others:
+        path.unlink()
+    assert (before.status, solver().read(tmp_path)) == ("ok", before)
+
+
+def test_a_folder_of_no_solvers_is_refused(tmp_path):
+    with pytest.raises(UserError, match="no engine run"):
+        ca50(tmp_path)

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
+from edu.solvers.base import Position
 from edu.solvers.converge.deck import Deck
 from edu.solvers.logs import MARKS
 from edu.text import read_text
@@ -167,3 +168,51 @@ def test_a_damaged_row_or_a_wrong_region_does_not_make_a_run_unfinished(tmp_path
     for converge in (solver(), solver(region="7"), solver(region="nowhere")):
         assert converge.judge(tmp_path, tmp_path / "log", None).state == "finished"
         assert converge.read(tmp_path).status == "failed"
+
+
+def test_from_version_4_a_checkpoints_time_is_on_its_stream(tmp_path):
+    write_thermo(render(tmp_path, "4") / "outputs_original/stream0/thermo.out", end=30)
+    for number, crank in enumerate([-140.0, 20.0, 60.0], 1):
+        with h5py.File(tmp_path / f"outputs_original/restart{number:04d}.rst", "w") as file:
+            file.create_group("STREAM_00").attrs["TIME_STEP"] = [crank]
+    assert solver().progress(tmp_path) == 20
+    assert solver().position(tmp_path) == Position(30, -140, 120, "CAD")
+
+
+SETTLED = "All monitored variables have reached steady state.\nnormal termination"
+
+
+@pytest.mark.parametrize(
+    ("monitors", "log", "asked_to_stop", "state", "is_proven"),
+    [
+        (1, SETTLED, False, "finished", True),
+        (1, SETTLED, True, "finished", True),
+        (1, "normal termination", False, "finished", False),
+        (1, "Steady state is not reached\nnormal termination", True, "stopped", False),
+        (1, "Found file STOP. Finishing job...\nnormal termination", False, "stopped", False),
+        (1, "Reached the maximum wall clock time\nnormal termination", False, "stopped", False),
+        (1, "", False, "stopped", False),
+        (1, "(Rank 3) FATAL_ERROR: negative density", False, "crashed", False),
+        (0, SETTLED, False, "stopped", False),
+    ],
+)
+def test_a_steady_run_may_end_early(tmp_path, monitors, log, asked_to_stop, state, is_proven):
+    with (render(tmp_path) / "inputs.in").open("a") as inputs:
+        inputs.write(f"solver_control:\n   monitor_steady_state: {monitors}\n")
+    solver().prepare(tmp_path)
+    write_thermo(tmp_path / "thermo.out", end=60)
+    (tmp_path / "run.log").write_text(log)
+    if asked_to_stop:
+        solver().request_stop(tmp_path)
+    verdict = solver().judge(tmp_path, tmp_path / "attempts/001.log", 0)
+    assert (verdict.state, verdict.is_proven) == (state, is_proven)
+    assert (solver().read(tmp_path).status == "ok") == (state == "finished")
+
+
+def test_a_licence_refusal_counts_only_for_the_attempt_that_met_it(tmp_path):
+    render(tmp_path)
+    for words, state in [(LICENCE, "licence"), ("Segmentation fault\n", "crashed")]:
+        solver().prepare(tmp_path)
+        with (tmp_path / "run.log").open("a") as log:
+            log.write(words)
+        assert solver().judge(tmp_path, tmp_path / "attempts/001.log", 1).state == state
