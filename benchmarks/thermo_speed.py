@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edu.solvers.converge.series import read_pieces
+from edu.solvers.converge.joining import read_series
 from edu.standin.engine import Row
 from edu.standin.outputs import thermo_header, thermo_line
 
@@ -51,7 +51,8 @@ def main() -> None:
         for megabytes in (1, 10, 100):
             rows = write_thermo(path, megabytes)
             seconds, memory = min(command_cost(path) for _ in range(REPEATS))
-            ours, peer = (least_seconds(read, path) for read in (read_pieces, np.loadtxt))
+            ours = least_seconds(lambda one: read_series([one]), path)
+            peer = least_seconds(np.loadtxt, path)
             print(
                 f"| {megabytes} MB | {rows:,} | {seconds:.2f} s | {memory:.0f} MB "
                 f"| {ours:.3f} s | {ours / peer:.1f} times as long |"

@@ -26,6 +26,9 @@ MOVED = {
     "edu.campaign.settle": ["edu.execution.settle"],
     "edu.campaign.simulate": ["edu.steps.simulate"],
     "edu.campaign.summary": ["edu.status.summary"],
+    "edu.solvers.converge.burn": ["edu.engine.cycles", "edu.engine.names", "edu.engine.burn"],
+    "edu.solvers.converge.misfire": ["edu.engine.burn", "edu.solvers.converge.fuel"],
+    "edu.solvers.converge.series": ["edu.tables.series"],
     "edu.solvers.placeholders": ["edu.templates.placeholders"],
     "edu.solvers.template": ["edu.templates.template"],
 }

@@ -1,5 +1,6 @@
 """Solvers, methods and schedulers of other packages. The package is the manual's example."""
 
+import csv
 import re
 import tomllib
 from pathlib import Path
@@ -43,7 +44,7 @@ def test_a_campaign_runs_on_all_three(work):
         "search: {method: farthest}\nsimulator: {kind: adder, offset: 10}\n",
     )
     work.snakemake("--cores", 2, "--config", "scheduler=polite")
-    rows = work.rows()
+    rows = list(csv.DictReader((work.folder / "results.csv").read_text().splitlines()))
     assert [float(row["f"]) - float(row["x"]) for row in rows] == pytest.approx([10] * 3, abs=1e-4)
     assert rows[-1]["method"] == "farthest"
     assert (work.path / "niced").read_text() == "job\n" * 3

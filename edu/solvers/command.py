@@ -177,7 +177,7 @@ class CommandSolver(ShellSolver):
             f"{output.file}, with '{name}', is left from an earlier attempt"
             for name, output in self._settings.outputs.items()
             if name in self._outputs.needed
-            and (files := matching_files(folder, output.file) if output.file else [])
+            and (files := output.files(folder))
             and all(file.stat().st_ctime_ns < begun for file in files)
             and output.file != "params.json"
         ]

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from edu.solvers.logs import Logs, Message
 
 _GRANTED = re.compile(r"(?i)successfully checked out|licen[sc]e.*(?<!not )\bgranted")
+# A colon at the end, or with only a version behind it: the cause is on the next line.
+_ANNOUNCES = re.compile(r":( \([\w=. -]+\))?$")
 _TRACEBACK = "Traceback (most recent call last):"
 _EXCEPTION = re.compile(r"[\w.]*(Error|Exception)(:|$)")
 # A line of megabytes is data, and could make a pattern slow.
@@ -29,7 +31,7 @@ class Signs:
         for log, lines in logs.items():
             for index, line in enumerate(lines):
                 if _fits(line, patterns):
-                    count = 2 if line.endswith(":") else 1
+                    count = 2 if _ANNOUNCES.search(line) else 1
                     return Message(log, " ".join(lines[index : index + count]))
             if _ends_in_traceback(lines):
                 return Message(log, lines[-1])

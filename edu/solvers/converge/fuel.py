@@ -10,7 +10,7 @@ from edu.engine.cylinder import Fuel
 from edu.solvers.converge.deck import Deck
 from edu.solvers.converge.folder import read_deck, read_inputs, regions
 from edu.solvers.converge.injectors import injections
-from edu.solvers.converge.series import Series
+from edu.tables.series import Series
 
 LIQUID_HEATING_VALUE = 43e6  # J/kg, of diesel, petrol and jet fuel alike
 HEAT_PER_OXYGEN = 13e6  # J/kg; nearly the same for every fuel

@@ -1,20 +1,21 @@
 """What a finished run gave."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from edu.engine.cycles import CYCLE, EXPANSION, Window
-from edu.engine.cylinder import Cylinder, choose_window, rows_within
+from edu.engine.cylinder import Cylinder, choose_window
 from edu.errors import UserError
 from edu.solvers.converge import ending, folder
 from edu.solvers.converge.fuel import fuel_of
 from edu.solvers.converge.joining import read_series
-from edu.solvers.converge.series import Series
 from edu.solvers.converge.settings import STAND_IN, ColumnOutput, CycleChoice
+from edu.solvers.declared import Found
 from edu.solvers.logs import attempt_lines, own_log
+from edu.tables.series import Series
 
 _MEGAPASCALS = {"pa": 1e-6, "kpa": 1e-3, "bar": 0.1}
 
@@ -25,7 +26,7 @@ class Cycle:
 
     case: Path
     rows: Series
-    window: tuple[float, float]
+    window: Window
     notes: list[str] = field(default_factory=list)
     is_whole_domain: bool = False
     """The rows are of several regions together."""
@@ -82,15 +83,11 @@ def read_cycle(path: Path, choice: CycleChoice) -> Cycle:
         notes += said
     elif choice.cycle:
         raise UserError(f"{series.path} has no cycle {choice.cycle}: it is not in crank angles.")
-    rows = _within(series, window)
+    rows = series.within(*window)
     if rows.is_by_crank and rows.time[0] == series.time[0] and not choice.window:
         _refuse_late_start(series, case)
     has_regions = len(folder.regions(case)) > 1 or len(folder.written_regions(case)) > 1
     return Cycle(case, rows, window, notes, has_regions and "_region" not in series.path.name)
-
-
-def _within(series: Series, window: Window) -> Series:
-    return replace(series, rows=series.rows[rows_within(str(series.path), series.time, window)])
 
 
 def _pressure(series: Series) -> np.ndarray | None:
@@ -132,18 +129,15 @@ def _refuse_late_start(series: Series, case: Path) -> None:
         )
 
 
-def column_output(cycle: Cycle, output: ColumnOutput) -> tuple[float, str, str]:
-    """The value, its unit, and where it is from."""
-    rows = _within(_series(cycle.case, output.file), cycle.window)
-    values, span = rows[output.column], np.ptp(rows.time)
-    taken = {
-        "last": values[-1],
-        "first": values[0],
-        "min": values.min(),
-        "max": values.max(),
-        # Rows crowd where the time step is short, which would bias a plain mean.
-        "mean": np.trapezoid(values, rows.time) / span if span else values[-1],
-    }
-    index = rows.index(output.column)
-    origin = f"{rows.path}, column {index + 1} ({rows.labels[index]}), {output.take}"
-    return float(taken[output.take]), output.unit or rows.unit(output.column), origin
+def column_output(cycle: Cycle, output: ColumnOutput) -> Found:
+    rows, zero = _series(cycle.case, output.file), 0.0
+    asked = output.window or (None if output.at is None else (output.at, output.at))
+    if asked is None or output.along:
+        rows = rows.within(*cycle.window)
+    elif rows.is_by_crank:
+        # An angle stands for its place in the chosen cycle, whichever cycle it is counted in.
+        first, last, middle = cycle.rows.time[0], cycle.rows.time[-1], sum(asked) / 2
+        if not first <= middle <= last:
+            zero = CYCLE * round(((first + last) / 2 - middle) / CYCLE)
+    found = output.pick(rows, output.column, zero=zero, weighted=True)
+    return found._replace(origin=str(rows.path) + found.origin.removeprefix(rows.path.name))

@@ -1,26 +1,23 @@
 """The `simulator` section for `kind: converge`."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from pydantic import Field
 
 from edu.engine import choice
-from edu.schema import Section
+from edu.solvers.declared import Taking
 from edu.solvers.shell import ShellSettings
 
 STAND_IN = "edu-standin"
 
 
-class ColumnOutput(Section):
+class ColumnOutput(Taking):
     file: str = Field(
         pattern=r"^[^/\\*?]+\.out$",
         description="An `.out` file as a first run names it, without a folder: `emissions.out`.",
     )
     column: str = Field(
         description="A column's name or number. Add its qualifier if the name is repeated."
-    )
-    take: Literal["last", "first", "min", "max", "mean"] = Field(
-        default="last", description="Which value of the cycle. `mean` is weighted by time."
     )
     unit: str | None = Field(default=None, description="Shown in tables; by default the header's.")
 

@@ -136,6 +136,23 @@ def test_any_column_of_a_restarted_run_can_be_the_objective(tmp_path, take, valu
     assert (reading.outputs["NOx"], reading.units["NOx"]) == (pytest.approx(value), "u")
 
 
+@pytest.mark.parametrize(
+    ("how", "value"),
+    [
+        ({"at": 120.5}, 840.5),
+        ({"at": 840.5}, 840.5),
+        ({"window": (-10, 30), "take": "mean"}, 730),
+        ({"last": 100, "take": "min"}, 981),
+    ],
+)
+def test_an_angle_stands_for_its_place_in_the_chosen_cycle(tmp_path, how, value):
+    write_thermo(tmp_path / "thermo.out", -360, 1800, lambda c: ramp(c) + ramp(c, 730))
+    outputs = {"y": {"file": "thermo.out", "column": "Crank", **how}}
+    reading = solver(("y",), outputs=outputs, cycle=2).read(tmp_path)
+    assert reading.outputs["y"] == pytest.approx(value)
+    assert reading.origins["y"].startswith("thermo.out, column 1 (Crank)")
+
+
 def test_a_missing_column_fails_a_run_only_if_it_is_needed(tmp_path):
     write_thermo(tmp_path / "thermo.out")
     outputs = {"soot": {"file": "emissions.out", "column": "Soot"}}
