@@ -34,9 +34,8 @@ def search(
     )
     rng = np.random.default_rng([seed, 3])
     for fidelity, count in stages:
-        level = {"fidelity": fidelity} if fidelity != "fine" else {}
-        points = optimizer.ask(count, **level)
-        optimizer.tell(points, problem.run(points, rng, fidelity), **level)
+        points = optimizer.ask(count, fidelity=fidelity)
+        optimizer.tell(points, problem.run(points, rng, fidelity), fidelity=fidelity)
     return optimizer
 
 

@@ -1,12 +1,13 @@
 """What a campaign seeks, and which results count as tolerable."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from edu.errors import UserError, suggestion
 from edu.search.checks import finite, positive
+from edu.search.preference import Preference
 
 GOALS = ("minimize", "maximize", "target")
 Outputs = Sequence[Mapping[str, Any] | None]
@@ -17,6 +18,8 @@ class Goal:
 
     That level is `lower_bound` (`upper_bound` when maximizing) if given, or else the best run that
     keeps to the limits. `limits` maps another output's name to (min, max); either may be None.
+    With conditions, named in `per`, the level is the best possible at a run's own; but a target
+    is missed wherever it is out of reach. `prefer` ranks the tolerable settings.
     """
 
     def __init__(
@@ -27,6 +30,8 @@ class Goal:
         lower_bound: float | None = None,
         upper_bound: float | None = None,
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+        per: Iterable[str] | None = None,
+        prefer: Mapping[str, Any] | None = None,
     ) -> None:
         if goal not in GOALS:
             raise UserError(f"Unknown goal {goal!r}. {suggestion(goal, GOALS)}")
@@ -44,6 +49,17 @@ class Goal:
         self.lower_bound = _optional(lower_bound, "lower_bound")
         self.upper_bound = _optional(upper_bound, "upper_bound")
         self.limits = {name: _limit(name, ends) for name, ends in (limits or {}).items()}
+        self.per = (
+            [per] if isinstance(per, str) else list(dict.fromkeys(() if per is None else per))
+        )
+        self.prefer = None if prefer is None else Preference(prefer)
+        if self.per and target is not None and lower_bound is None:
+            self.lower_bound = 0.0
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether the level differs from one condition to another, and takes a model to find."""
+        return bool(self.per) and self.target is None
 
     @property
     def bound(self) -> float | None:
@@ -84,10 +100,11 @@ class Goal:
         best = np.fmin.reduce(self.eligible_loss(values, outputs), initial=np.nan)
         return float(best) + self.epsilon
 
-    def tolerable(self, values: Any, outputs: Outputs | None = None) -> np.ndarray:
+    def tolerable(self, values: Any, outputs: Outputs | None = None, least: Any = None) -> Any:
+        """`least` has the least possible loss at each run's conditions, if that is the level."""
+        threshold = self.threshold(values, outputs) if least is None else least + self.epsilon
         # The slack keeps 8.9 within 0.9 of 8, which binary fractions would deny.
-        threshold = self.threshold(values, outputs) + 1e-9 * self.epsilon
-        return self.eligible_loss(values, outputs) <= threshold
+        return self.eligible_loss(values, outputs) <= threshold + 1e-9 * self.epsilon
 
 
 def output_column(outputs: Outputs, name: str) -> np.ndarray:

@@ -3,26 +3,23 @@
 import numpy as np
 
 from edu.errors import UserError
+from edu.search.calibration.rating import Judge
 from edu.search.state import Search
 from edu.search.surrogate import Surrogate
-from edu.search.utility import log_between
 
 
 def predict(search: Search, x: np.ndarray) -> dict[str, np.ndarray]:
-    fitted, goal = _surrogate(search), search.goal
-    mean, sd = fitted.gp.predict(x)
-    sd = sd * _overconfidence(fitted)
-    level = goal.threshold(search.eligible, search.outputs)
-    if np.isnan(level):  # no run keeps to the limits, so the first that does is tolerable
-        level = np.inf
-    band = [-np.inf, level] if goal.target is None else [goal.target - level, goal.target + level]
-    of_a_run = np.sqrt(sd**2 + fitted.gp.noise.min())
-    log_chance = log_between(mean, of_a_run, *fitted.warp(band))[0] + search.log_feasible(x)
+    columns = moments(search, x)
+    chance = Judge(search, x).rate(x[:, None], scatter=True).chance[:, 0] if len(x) else x[:, 0]
     log_success = np.zeros(len(x)) if search.success is None else search.success.log_chance(x)
-    return _in_output_units(search, mean, sd) | {
-        "p_tolerable": np.exp(log_chance),
-        "p_success": np.exp(log_success),
-    }
+    return columns | {"p_tolerable": chance, "p_success": np.exp(log_success)}
+
+
+def moments(search: Search, x: np.ndarray) -> dict[str, np.ndarray]:
+    """The `mean` and `sd` of the output without its scatter."""
+    fitted = _surrogate(search)
+    mean, sd = fitted.gp.predict(x)
+    return _in_output_units(search, mean, sd * search.caution)
 
 
 def leave_one_out(search: Search) -> dict[str, np.ndarray]:
@@ -41,12 +38,6 @@ def _surrogate(search: Search) -> Surrogate:
     if not search.ok.any():
         raise UserError("Nothing can be predicted until a run has succeeded.")
     return search.surrogate
-
-
-def _overconfidence(fitted: Surrogate) -> float:
-    """By how much the leave-one-out errors exceed what the posterior claims, if they do."""
-    mean, sd = fitted.gp.leave_one_out()
-    return max(float(np.sqrt(np.mean(((fitted.gp.y - mean) / sd) ** 2))), 1.0)
 
 
 def _in_output_units(search: Search, mean: np.ndarray, sd: np.ndarray) -> dict[str, np.ndarray]:

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 from edu.search.ascent import ascend
+from edu.search.calibration.optima import least_losses
 from edu.search.gp import GaussianProcess
 from edu.search.spread import spread_order
 from edu.search.state import Search
@@ -16,14 +17,15 @@ _NEIGHBOURS = 4
 
 
 def basket_rows(search: Search) -> list[int]:
-    """The best run of each region, best first; for a target, all tolerable runs, well spread."""
+    """The best run of each region, best first; with a target or `per`, all tolerable, spread."""
     goal = search.goal
-    rows = np.flatnonzero(goal.tolerable(search.eligible, search.outputs))
+    least = least_losses(search) if goal.is_relative else None
+    rows = np.flatnonzero(goal.tolerable(search.eligible, search.outputs, least))
     rows = rows[np.argsort(search.loss[rows], kind="stable")]
     rows = rows[np.sort(np.unique(search.x[rows], axis=0, return_index=True)[1])]
     if len(rows) < 2:
         return rows.tolist()
-    if goal.target is not None:
+    if goal.target is not None or goal.per:
         return rows[spread_order(search.x[rows][:, search.spread_over], 0)].tolist()
     fitted = search.surrogate
     level = goal.threshold(search.eligible, search.outputs) + RIDGE * goal.epsilon

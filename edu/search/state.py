@@ -39,6 +39,7 @@ class Search:
     options: dict[str, Any]
     rng: np.random.Generator
     record: dict[str, Any] = field(default_factory=lambda: {"warnings": []})  # becomes last_fit
+    leeway: float | None = None  # with two fidelities: how far off these runs may be; see `levels`
     uses_nugget: bool = field(default=False, init=False)  # the paper's surrogate has been used
     _chosen: dict[bytes, Surrogate] = field(default_factory=dict, init=False)
 
@@ -152,7 +153,7 @@ class Search:
     def log_feasible(self, points: np.ndarray) -> np.ndarray:
         """The log chance that runs at points (n, d) succeed and keep to the limits on outputs."""
         total = np.zeros(len(points)) if self.success is None else self.success.log_chance(points)
-        for gp, low, high in self._limit_models:
+        for gp, low, high in self.limit_models:
             total += log_between(*gp.predict(points), low, high)[0]
         return total
 
@@ -170,7 +171,7 @@ class Search:
         terms = []
         if self.success is not None:
             terms.append((*self.success.log_chance_with_gradient(points), SAFE_CHANCE))
-        for gp, low, high in self._limit_models:
+        for gp, low, high in self.limit_models:
             mean, sd, gradient = gp.predict_with_gradient(points)
             chance, by_mean, by_sd = log_between(mean, sd, low, high)
             terms.append((chance, gradient(by_mean, by_sd), 0.5))
@@ -205,11 +206,21 @@ class Search:
         return objective
 
     @cached_property
-    def success(self) -> SuccessModel | None:
-        """None until a run has failed."""
+    def failed(self) -> np.ndarray:
         failed = np.isnan(self.told)
         failed[[row for row, discount in self.discounts.items() if discount.crash]] = True
-        return SuccessModel(self.x, ~failed) if failed.any() else None
+        return failed
+
+    @cached_property
+    def success(self) -> SuccessModel | None:
+        """None until a run has failed."""
+        return SuccessModel(self.x, ~self.failed) if self.failed.any() else None
+
+    @property
+    def is_informed(self) -> bool:
+        """Whether enough runs have succeeded, with differing results, to steer by a surrogate."""
+        losses = self.goal.loss(self.values[self.ok])
+        return len(losses) > max(len(self.space.varied), 2) and losses.min() < losses.max()
 
     @cached_property
     def surrogate(self) -> Surrogate:
@@ -217,6 +228,13 @@ class Search:
         fitted = self._choose(self.ok)
         self.record.setdefault("hyperparameters", fitted.describe())
         return fitted
+
+    @cached_property
+    def caution(self) -> float:
+        """By how much the leave-one-out errors exceed what `surrogate` claims, if they do."""
+        gp = self.surrogate.gp
+        mean, sd = gp.leave_one_out()
+        return max(float(np.sqrt(np.mean(((gp.y - mean) / sd) ** 2))), 1.0)
 
     @cached_property
     def chooser(self) -> Chooser:
@@ -296,7 +314,7 @@ class Search:
         return gp if before == self._unit else gp.times(self._unit)
 
     @cached_property
-    def _limit_models(self) -> list[tuple[GaussianProcess, float, float]]:
+    def limit_models(self) -> list[tuple[GaussianProcess, float, float]]:
         models = []
         for name, (low, high) in self.goal.limits.items():
             ends = np.array([-np.inf if low is None else low, np.inf if high is None else high])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edu.search.methods.basket_regions import RegionSeeker
+from edu.search.methods.basket_table import TableFiller, steers_by_table
 from edu.search.methods.basket_target import GapFiller
 from edu.search.state import Search
 
@@ -13,7 +14,8 @@ OPTIONS = dict.fromkeys(_PARTS, True)
 
 def propose(search: Search, count: int) -> np.ndarray:
     """Fill the batch one run at a time, each chosen as if those before it were under way."""
-    chooser = RegionSeeker(search) if search.goal.target is None else GapFiller(search)
+    seeker = RegionSeeker if search.goal.target is None else GapFiller
+    chooser = TableFiller(search) if steers_by_table(search) else seeker(search)
     pending = search.pending
     search.record["reasons"] = []
     for _ in range(count):

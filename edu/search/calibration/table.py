@@ -1,0 +1,143 @@
+"""The table of settings, with each cell's verdict and the ratings of the points between cells."""
+
+from collections.abc import Callable, Iterable
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from edu.errors import UserError
+from edu.search.calibration.cells import Cells
+from edu.search.calibration.choosing import STAGES, choose
+from edu.search.calibration.rating import Costs, Judge
+from edu.search.prediction import moments
+from edu.search.space import Space
+from edu.search.state import Search
+
+# Each verdict, and the least chance of being tolerable that earns it.
+VERDICTS = {"good": 0.8, "uncertain": 0.5, "no good setting": 0.0}
+OUTSIDE = "outside the limits"
+Progress = Callable[[int, int], None]
+
+
+def verdict(chance: float) -> str:
+    return next((name for name, least in VERDICTS.items() if chance >= least), OUTSIDE)
+
+
+def table(
+    search: Search, given: Any, constraints: Iterable[Any] = (), progress: Progress | None = None
+) -> pd.DataFrame:
+    """See `Optimizer.table`."""
+    records = _records(search, given)
+    if not search.ok.any():
+        raise UserError("No table can be made until a run has succeeded.")
+    space, names = search.space, list(records[0]) if records else list(search.goal.per)
+    limits = [constraints] if isinstance(constraints, str) else constraints
+    space = Space(space.parameters, [*space.constraints, *limits], names)
+    rng = np.random.default_rng(0)
+    filler = space.from_unit(space.sample(1, rng))[0]
+    typed = [filler | record for record in records] or [filler]
+    cells = Cells(space, space.to_unit(typed), space.columns(names) if names else [], rng)
+    judge = Judge(search, cells.points)
+    costs = Costs(search, cells.free) if search.goal.prefer else None
+    stages = count(1)
+
+    def advance() -> None:
+        if progress:
+            progress(next(stages), STAGES * (2 if costs else 1))
+
+    best = choose(cells, judge, costs, advance)
+    columns = moments(search, best) | _chances(judge, best)
+    if costs:
+        columns["preferred"] = costs.values(best)
+        plain = costs.values(choose(cells, judge, None, advance))
+        columns["saved"] = costs.prefer.sign * (plain - columns["preferred"])
+    inside = space.feasible(best)
+    columns = {name: np.where(inside, values, np.nan) for name, values in columns.items()}
+    columns["verdict"] = np.array([verdict(chance) for chance in columns["p_tolerable"]])
+
+    pairs = _halfway(search, best, cells.free, columns["verdict"] == "good")
+    columns["p_between"], columns["jump"] = np.full(len(best), np.nan), np.zeros(len(best), bool)
+    for end in ("first", "second"):
+        np.fmin.at(columns["p_between"], pairs[end].to_numpy(), pairs["p_tolerable"].to_numpy())
+        columns["jump"][pairs[end][pairs["jump"]]] = True
+
+    settings = [
+        (setting if is_inside else {}) | {n: space.parameters[n].read(cell[n]) for n in names}
+        for setting, cell, is_inside in zip(space.from_unit(best), typed, inside, strict=True)
+    ]
+    frame = pd.DataFrame(settings, columns=space.names)
+    for name, values in columns.items():
+        frame[f"table_{name}" if name in space.names else name] = values
+    frame = frame.iloc[: len(records)]
+    return frame.set_axis(given.index) if hasattr(given, "columns") else frame
+
+
+def between(search: Search, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """See `Optimizer.between`."""
+    space = search.space
+    rows = np.flatnonzero(frame[space.names].notna().all(axis=1))
+    free = ~np.isin(np.arange(space.dimension), space.columns(names))
+    good = frame["table_verdict" if "verdict" in space.names else "verdict"].to_numpy() == "good"
+    pairs = _halfway(search, space.to_unit(frame.iloc[rows]), free, good[rows])
+    return pairs.assign(first=rows[pairs["first"]], second=rows[pairs["second"]])
+
+
+def _halfway(
+    search: Search, points: np.ndarray, free: np.ndarray, good: np.ndarray
+) -> pd.DataFrame:
+    """For each two neighbouring cells that are both good, the rating of the point halfway."""
+    first, second = _neighbours(points[:, ~free], search.space.words[~free]).T
+    first, second = (each[good[first] & good[second]] for each in (first, second))
+    chance = np.empty(0)
+    if len(first):
+        halfway = (points[first] + points[second]) / 2
+        halfway = np.where(free & search.space.discrete, search.space.snap(halfway), halfway)
+        chance = _chances(Judge(search, halfway), halfway)["p_tolerable"]
+    switches = (points[first] != points[second])[:, search.space.words].any(axis=1)
+    jump = switches | (chance < VERDICTS["uncertain"])
+    return pd.DataFrame({"first": first, "second": second, "p_tolerable": chance, "jump": jump})
+
+
+def _chances(judge: Judge, points: np.ndarray) -> dict[str, np.ndarray]:
+    success = judge.search.success
+    return {
+        "p_tolerable": judge.rate(points[:, None]).chance[:, 0],
+        "p_run": judge.rate(points[:, None], scatter=True).chance[:, 0],
+        "p_success": np.exp(success.log_chance(points)) if success else np.ones(len(points)),
+    }
+
+
+def _neighbours(places: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """Pairs of rows (n, 2) that are adjacent along one number; else a row and its nearest."""
+    pairs = [np.empty((0, 2), dtype=int)]
+    for column in np.flatnonzero(~words):
+        others = np.delete(places, column, axis=1)
+        order = np.lexsort([places[:, column], *others.T])
+        in_line = (others[order[1:]] == others[order[:-1]]).all(axis=1)
+        pairs.append(np.c_[order[:-1], order[1:]][in_line])
+    lonely = np.setdiff1d(np.arange(len(places)), np.concatenate(pairs))
+    if len(lonely) and len(places) > 1 and not words.all():
+        nearest = KDTree(places).query(places[lonely], 2)[1][:, 1]
+        alike = (places[lonely] == places[nearest])[:, words].all(axis=1)
+        pairs.append(np.c_[lonely, nearest][alike])
+    return np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
+
+
+def _records(search: Search, given: Any) -> list[dict[str, Any]]:
+    try:
+        rows = given.to_dict("index").values() if hasattr(given, "columns") else given
+        records = [dict(row.items()) for row in rows]
+    except (TypeError, AttributeError):
+        raise UserError("Give the cells as a list of dicts, as in [{'RPM': 1500}].") from None
+    for record in records:
+        search.space.columns(record)
+        for name in (*search.goal.per, *records[0], *record):
+            if name not in record or name not in records[0]:
+                raise UserError(
+                    f"A cell has no value for '{name}'. All cells must name the same parameters, "
+                    "and every condition is among them."
+                )
+    return records

@@ -1,0 +1,161 @@
+"""Coarse and fine runs in one search.
+
+A corrected coarse run counts as a fine run whose error is smooth, and so is shared with the other
+coarse runs. It informs every model, but never sets the level or enters the basket, and a fine run
+may repeat its setting. A coarse level that tells nothing is left out altogether.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from edu.search.failures import SuccessModel
+from edu.search.gp import GaussianProcess
+from edu.search.link import Link, spread_of
+from edu.search.penalties import Discount
+from edu.search.state import Search
+from edu.search.surrogate import Chooser, Surrogate
+
+FIDELITIES = ("fine", "coarse")
+LEEWAY = 0.2  # of the output's spread: how far off a coarse level is taken to be, until known
+_MISFIRE_DRIFT = 0.1  # of the variance of the model of failures
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """How the coarse runs relate to the fine ones. Sizes are in the output's units."""
+
+    useful: bool | None  # None while there are too few runs to say
+    offset: float = np.nan  # coarse minus fine, on average at the fine runs
+    stretch: float = np.nan  # the change of the fine output for a unit change of the coarse one
+    warning: str = ""
+
+
+class Levels(NamedTuple):
+    fine: Search
+    coarse: Search
+    both: Search
+    agreement: Agreement
+
+
+@dataclass(kw_only=True)
+class Pooled(Search):
+    """The rows of the fine runs come first."""
+
+    fine: Search
+    coarse: Search
+    link: Link
+
+    @cached_property
+    def discounts(self) -> dict[int, Discount]:
+        return self.fine.discounts
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        return np.r_[self.fine.inside, np.zeros(len(self.coarse.x), dtype=bool)]
+
+    @cached_property
+    def taken(self) -> np.ndarray:
+        return self.fine.taken
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        fitted = _joined(self.chooser, self.link, self.coarse.chooser.values, self.coarse.surrogate)
+        self.record.setdefault("hyperparameters", fitted.describe())
+        return fitted
+
+    def output_model(self, column: np.ndarray, focus: float | None = None) -> Surrogate | None:
+        """Each output has a link of its own, and the coarse level may lack it or be useless."""
+        fine, rough = np.split(column, [len(self.fine.x)])
+        coarse = self.coarse.output_model(rough, focus)
+        if coarse is None:
+            return self.fine.output_model(fine, focus)
+        known, values = np.isfinite(fine) & self.fine.ok, coarse.warp.inverse(coarse.gp.y)
+        focus = float(np.median(values)) if focus is None else focus
+        link = Link(coarse, self.fine.x[known], fine[known], focus)
+        if not link.is_useful:
+            return self.fine.output_model(fine, focus)
+        x = np.vstack([self.fine.x[known], coarse.gp.x])
+        pooled = np.r_[fine[known], link.corrected(coarse.gp.x, values)]
+        return _joined(Chooser(x, pooled, focus), link, values, coarse)
+
+    @cached_property
+    def success(self) -> SuccessModel | None:
+        """The edge of the coarse level's failures may lie a little off that of the fine level's."""
+        failed = np.r_[self.fine.failed, self.coarse.failed]
+        if not failed.any():
+            return None
+        alone = self.coarse.success
+        size = _MISFIRE_DRIFT * (alone.gp.kernel.variance if alone else 1.0)
+        drift = size * (1 + np.exp(-2 * cdist(self.coarse.x, self.coarse.x, "sqeuclidean")))
+        return SuccessModel(self.x, ~failed, shared=np.pad(drift, (len(self.fine.x), 0)))
+
+
+def combined(fine: Search, coarse: Search) -> tuple[Search, Agreement]:
+    """The search that speaks of fine runs, with all that the coarse ones add."""
+    if not coarse.is_informed:
+        return fine, Agreement(None)
+    if warning := uselessness(coarse):
+        return fine, Agreement(False, warning=warning)
+    goal, rough = fine.goal, coarse.chooser
+    sign = -1.0 if goal.goal == "maximize" else 1.0  # surrogates model the loss
+    values = sign * fine.values[fine.ok]
+    noise = fine.noise if isinstance(fine.noise, float) else None
+    link = Link(coarse.surrogate, fine.x[fine.ok], values, rough.focus, goal.epsilon, noise)
+    agreement = Agreement(None)
+    if len(values):
+        offset = sign * float(link.predicted.mean() - values.mean())
+        agreement = Agreement(link.is_useful if link.is_judged else None, offset, link.stretch)
+    if not link.is_useful:
+        warning = (
+            f"The coarse runs tell nothing about the fine ones: the {len(values)} fine results are "
+            "explained better without them, so the search ignores them. Check that both levels "
+            "run the same case, or refine the coarse one."
+        )
+        return fine, replace(agreement, warning=warning)
+    corrected = np.full(len(coarse.x), np.nan)
+    corrected[coarse.ok] = sign * link.corrected(rough.x, rough.values)
+    both = {field.name: getattr(fine, field.name) for field in fields(Search) if field.init} | {
+        "x": np.vstack([fine.x, coarse.x]),
+        "told": np.r_[fine.told, corrected],
+        "outputs": [*fine.outputs, *coarse.outputs],
+        # The paper's surrogate has no shared errors, and takes what remains of them for scatter.
+        "noise": "fit" if fine.noise is None else fine.noise,
+        "leeway": 0.0,
+    }
+    return Pooled(**both, fine=fine, coarse=coarse, link=link), agreement
+
+
+def uselessness(coarse: Search) -> str:
+    """A warning if the coarse runs show by themselves, before any fine run, that they are noise."""
+    if coarse.ok.sum() < 3 * len(coarse.space.varied) + 3:
+        return ""
+    fitted = coarse.surrogate
+    errors = fitted.gp.y - fitted.gp.leave_one_out()[0]
+    if np.mean(errors**2) < 0.95 * fitted.gp.y.var() or spread_of(fitted) > fitted.scatter > 0:
+        return ""
+    return (
+        f"The {coarse.ok.sum()} coarse results show no pattern so far: none can be predicted from "
+        "the others. While that lasts the search ignores them. Check the coarse case."
+    )
+
+
+def _joined(chooser: Chooser, link: Link, rough: np.ndarray, coarse: Surrogate) -> Surrogate:
+    """The surrogate of `chooser`'s runs. The last of them are coarse ones that gave `rough`."""
+    plain = replace(chooser, noise="fit" if coarse.scatter or link.scatter else 0.0).choose()
+    gp, count = plain.gp, len(chooser.x) - len(rough)
+    slopes = np.exp(plain.warp.log_slope(chooser.values))
+    shared = np.pad(link.covariance(gp.x[count:], rough), (count, 0)) * np.outer(slopes, slopes)
+    noise = np.r_[
+        np.maximum((link.scatter * slopes[:count]) ** 2, gp.noise.min()), gp.noise[count:]
+    ]
+    # The link has corrected the means already. These scores keep them, so that the shared errors
+    # only widen the uncertainty, and the fine runs do not count twice.
+    weights = np.linalg.solve(gp.kernel(gp.x, gp.x) + np.diag(noise + 1e-9), gp.y - gp.mean)
+    joined = GaussianProcess(
+        gp.x, gp.y + shared @ weights, gp.kernel, noise, gp.mean, shared=shared
+    )
+    return replace(plain, gp=joined, scatter=link.scatter)

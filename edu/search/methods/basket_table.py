@@ -1,0 +1,184 @@
+"""The basket method for a table: each run goes where it settles the most about all the cells.
+
+Each of many trial cells raises questions, such as "would this cheaper setting be tolerable?" or
+"is the optimum rather over there?", with a stake: what the table gains if the answer is yes.
+A run is worth the sum of the stakes, each times the share of the doubt that the run removes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edu.search.calibration.cells import Cells
+from edu.search.calibration.choosing import PRICE, merit_of
+from edu.search.calibration.rating import Costs, Judge
+from edu.search.gp import GaussianProcess
+from edu.search.link import spread_of
+from edu.search.methods.basket_outlook import Choice
+from edu.search.space import is_new
+from edu.search.state import Search
+from edu.search.utility import log_between
+
+_CELLS = 96
+_RIVALS = 3  # of each cell's best setting
+_SIZES = np.geomspace(0.12, 0.01, 6)
+
+
+class Questions(NamedTuple):
+    """Each is about the value at a point, or its difference from the value at a reference."""
+
+    points: np.ndarray
+    stakes: np.ndarray
+    references: np.ndarray | None = None
+
+
+def steers_by_table(search: Search) -> bool:
+    goal = search.goal
+    return bool(goal.per or goal.prefer or (search.leeway is not None and _conditions(search)))
+
+
+class TableFiller:
+    def __init__(self, search: Search) -> None:
+        self.search, goal = search, search.goal
+        self.cells = cells = _trial_cells(search)
+        relative = goal.is_relative or (goal.target is None and goal.bound is None)
+        leeway = search.leeway * spread_of(search.surrogate) if search.leeway else 0.0
+        shift = leeway * search.rng.normal(size=len(cells))
+        self.judge = judge = Judge(search, cells.points, relative, shift)
+        self.costs = Costs(search, cells.free) if goal.prefer else None
+        self.spread = cells.spread(search.x[search.ok], 48)
+
+        merit = merit_of(judge, self.costs)
+        starts = [cells.best(merit, self.spread), *([judge.optima.best] if judge.optima else [])]
+        chosen = cells.climb(merit, cells.best(merit, np.stack(starts, axis=1)), _SIZES)
+        asked = self._questions(chosen)
+        points = np.vstack([chosen, *(each.points for _, each, _ in asked)])
+        moved = cells.placed(cells.around(chosen, 0.15 if relative else 0.04, 2))
+        pool = np.unique(np.vstack([points, *moved.transpose(1, 0, 2)]), axis=0)
+        self.pool = pool[search.allowed(pool)]
+        self.success = np.ones(len(self.pool))
+        if search.success and len(self.pool):
+            self.success = np.exp(search.success.log_chance(self.pool))
+        runs = np.vstack([self.pool, search.pending])
+        self.doubts = [_Doubt(gp, questions, runs, noise) for gp, questions, noise in asked]
+        for row in range(len(self.pool), len(runs)):
+            self._await(row)
+
+    def choose(self, pending: np.ndarray) -> Choice | None:
+        is_open = is_new(self.pool, pending)
+        if not is_open.any():
+            return None
+        worth = sum(doubt.worths()[: len(self.pool)] for doubt in self.doubts) * self.success
+        row = int(np.where(is_open, worth, -1).argmax())
+        self._await(row)
+        return Choice(float(worth[row]), self.pool[row], "table")
+
+    def _await(self, row: int) -> None:
+        for doubt in self.doubts:
+            doubt.settle(row)
+
+    def _questions(self, chosen: np.ndarray) -> list[tuple[GaussianProcess, Questions, float]]:
+        """The questions for each model, and the variance of a run's answer."""
+        search, judge, optima = self.search, self.judge, self.judge.optima
+        points, stakes = self._challengers(chosen)
+        hit = judge.rate(points[:, None], boldness=1.5).hit[:, 0]
+        asked = []
+        if self.costs:
+            for name, doubt in self.costs.doubts(points).items():
+                gp = self.costs.models[name].gp
+                asked.append((gp, Questions(points, 0.4 * PRICE * hit * doubt), gp.noise.min()))
+        references = None
+        if optima:
+            ranks = np.argsort(-optima.stakes, axis=1)[:, :_RIVALS].T
+            weights = np.take_along_axis(optima.stakes, ranks.T, axis=1).T
+            weights = weights * optima.stakes.sum(axis=1) / (weights.sum(axis=0) + 1e-300)
+            points = np.vstack([points, *(self.cells.pick(optima.rivals, rank) for rank in ranks)])
+            stakes, hit = np.r_[stakes, weights.ravel()], np.r_[hit, np.full(weights.size, 0.5)]
+            references = np.tile(optima.best, (1 + _RIVALS, 1))
+
+        # A stake is shared among the models by how unsure each is of its part of the answer.
+        models = [(judge.gp, hit, judge.gp.noise.min())]
+        for gp, low, high in search.limit_models:
+            chance = np.exp(log_between(*gp.predict(points), low, high)[0])
+            models.append((gp, chance, gp.noise.min()))
+        if success := search.success:
+            noise = 0.5 * float(np.median(success.gp.predict(points)[1])) ** 2
+            models.append((success.gp, np.exp(success.log_chance(points)), noise))
+        unsure = np.array([chance * (1 - chance) for _, chance, _ in models]).clip(0)
+        unsure[0] += 1e-3
+        for (gp, _, noise), share in zip(models, unsure / unsure.sum(axis=0), strict=True):
+            questions = Questions(points, stakes * share, references if gp is judge.gp else None)
+            asked.append((gp, questions, noise))
+        return asked
+
+    def _challengers(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In each cell the setting that would gain the most, if known to be tolerable, times the
+        chance that it is. Some cells are bolder than the surrogate, in case it is too sure."""
+        cells, judge, costs = self.cells, self.judge, self.costs
+        boldness = self.search.rng.uniform(1.0, 2.0, (len(cells), 1))
+        now = judge.rate(chosen[:, None], boldness=boldness).chance
+        cost = np.nan_to_num(costs(chosen[:, None])) if costs else np.zeros_like(now)
+
+        def log_stake(trials: np.ndarray, rows: slice) -> np.ndarray:
+            gain = 1.001 - now[rows]
+            if costs:
+                hoped = costs(trials) - sum(costs.doubts(trials).values())
+                gain = gain + now[rows] * PRICE * np.nan_to_num(cost[rows] - hoped, nan=-1)
+            chance = judge.rate(trials, rows, boldness=boldness[rows], margin=0.02).chance
+            return np.log(chance * np.maximum(gain, 1e-9) + 1e-300)
+
+        starts = np.stack([chosen, cells.best(log_stake, self.spread)], axis=1)
+        points = cells.climb(log_stake, cells.best(log_stake, starts), _SIZES)
+        return points, np.exp(cells.values(log_stake, points[:, None])[:, 0]) + 1e-6
+
+
+class _Doubt:
+    """One model's joint uncertainty about its questions and about the results of `runs`."""
+
+    def __init__(
+        self, gp: GaussianProcess, questions: Questions, runs: np.ndarray, noise: float
+    ) -> None:
+        count, references = len(questions.points), questions.references
+        every = np.vstack([questions.points, runs, *([] if references is None else [references])])
+        covariance = gp.joint(every)[1]
+        if references is not None:
+            covariance[:count] -= covariance[-count:]
+            covariance[:, :count] -= covariance[:, -count:]
+        self.covariance = covariance[: count + len(runs), : count + len(runs)]
+        self.count, self.noise = count, noise + 1e-9 * gp.kernel.variance
+        self.weights = questions.stakes / np.sqrt(self._variances()[:count])
+
+    def worths(self) -> np.ndarray:
+        variances = self._variances()
+        before, of_runs = variances[: self.count, None], variances[self.count :] + self.noise
+        after = before - self.covariance[: self.count, self.count :] ** 2 / of_runs
+        return self.weights @ (np.sqrt(before) - np.sqrt(np.maximum(after, 0)))
+
+    def settle(self, run: int) -> None:
+        column = self.covariance[self.count + run]
+        variance = max(column[self.count + run], 0) + self.noise
+        self.covariance = self.covariance - np.outer(column, column / variance)
+
+    def _variances(self) -> np.ndarray:
+        return np.maximum(self.covariance.diagonal(), 0) + 1e-3 * self.noise
+
+
+def _conditions(search: Search) -> list[str]:
+    """`per`; for a target, else the parameters that it spreads over, if they leave a setting."""
+    space = search.space
+    if search.goal.per or search.goal.target is None or len(search.spread_over) == space.dimension:
+        return list(search.goal.per)
+    return [name for name in space.varied if space.columns([name])[0] in search.spread_over]
+
+
+def _trial_cells(search: Search) -> Cells:
+    """Spread evenly, with as many on the edges of the conditions' ranges as a table has."""
+    from scipy.stats import qmc
+
+    names = _conditions(search)
+    space = search.space.holding(names)
+    even = qmc.Halton(space.dimension, rng=search.rng).random(_CELLS)
+    points = space.from_uniform((1.2 * even - 0.1).clip(0, 1))
+    if space.constraints:  # which may leave most conditions without any setting
+        points[::2] = space.sample(_CELLS // 2, search.rng)
+    return Cells(space, points, space.columns(names) if names else [], search.rng)
