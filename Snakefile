@@ -1,20 +1,9 @@
-from snakemake.utils import min_version
-
-min_version("9.27")
-
-from edu.driver import launch
-
-driver = launch.load_campaign(workflow, default_file="config/config.yaml")
+# Add rules of your own at the end, and their outputs to the inputs of `campaign`.
+include: "workflow/Snakefile"
 
 
-include: "workflow/rules/search.smk"
-include: "workflow/rules/cases.smk"
-include: "workflow/rules/results.smk"
-include: "workflow/rules/benchmark.smk"
-
-
-rule all:
+rule campaign:
     default_target: True
     input:
-        driver.receipts.last(),
+        rules.publish.output,
     localrule: True

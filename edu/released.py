@@ -25,7 +25,7 @@ MOVED = {
     "edu.campaign.runs": ["edu.campaign.store.runs"],
     "edu.campaign.settle": ["edu.execution.settle"],
     "edu.campaign.simulate": ["edu.steps.simulate"],
-    "edu.campaign.summary": ["edu.status.summary"],
+    "edu.campaign.summary": ["edu.status.summary", "edu.status.state"],
     "edu.solvers.converge.burn": ["edu.engine.cycles", "edu.engine.names", "edu.engine.burn"],
     "edu.solvers.converge.misfire": ["edu.engine.burn", "edu.solvers.converge.fuel"],
     "edu.solvers.converge.series": ["edu.tables.series"],

@@ -3,6 +3,8 @@
 from pathlib import Path
 
 SCAFFOLD = ("Snakefile", "workflow", "profiles", "slurm", "config", "templates")
+# Single files, since a checkout has campaigns of its own beside them.
+ACCESSORIES = ("campaigns/README.md", ".test/config/config.yaml")
 
 
 def scaffold_root() -> Path:

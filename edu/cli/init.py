@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from edu.resources import SCAFFOLD, scaffold_root
+from edu.resources import ACCESSORIES, SCAFFOLD, scaffold_root
 
 
 def command(directory: Annotated[Path, typer.Argument(help="New, or already there.")]) -> None:
     """Make a working directory: Snakefile, profiles, example campaigns and templates."""
     root = scaffold_root()
-    for top in SCAFFOLD:
+    for top in (*SCAFFOLD, *ACCESSORIES):
         for source in [root / top, *sorted((root / top).rglob("*"))]:
             target = directory / source.relative_to(root)
             if source.is_dir() or "__pycache__" in source.parts:

@@ -7,11 +7,12 @@ from edu.campaign.config import seconds
 from edu.campaign.config.loading import load_config
 from edu.campaign.store.lock import DriverLock
 from edu.cli.arguments import ProfileName
-from edu.driver.as_job import submit_driver
-from edu.driver.profile import read_profiles
+from edu.driver.as_job import MEMORY_MB, submit_driver
+from edu.driver.profile import as_snakemake_would
 from edu.errors import UserError
 from edu.execution.manage import driver_job_name, live_jobs
 from edu.schedulers.slurm_commands import NoAnswerError
+from edu.schedulers.slurm_request import named_clusters
 from edu.steps.configure import as_configured, put_into_force
 
 
@@ -27,12 +28,16 @@ def command(
         limit = seconds(time)
     except ValueError as error:
         raise UserError(f"--time: {error}") from None
-    site = read_profiles([profile]).resources
+    settings = as_snakemake_would([profile])
+    site = settings.resources
     # The cases' other options, such as --exclusive or a licence, would be wasted on the driver.
     resources = {key: site.get(key, "") for key in ("slurm_account", "slurm_qos")}
     resources["slurm_partition"] = partition or site.get("slurm_partition", "")
+    resources["clusters"] = named_clusters(site)
     resources["slurm_extra"] = extra
-    configured = as_configured(load_config([file]))
+    if site.get("mem_mb_per_cpu"):  # such a site may refuse --mem
+        resources["mem_mb_per_cpu"] = MEMORY_MB
+    configured = as_configured(settings.shaping(load_config([file])))
     with DriverLock(configured.directory):
         campaign = put_into_force(configured, on_slurm=True)
     for job in live_jobs(campaign):

@@ -1,129 +1,187 @@
-"""From Snakemake's command line to a driver. All that leans on Snakemake's insides is here."""
+"""From a Snakefile to a driver. With invocation.py, all that leans on Snakemake's insides."""
 
 import logging
 import os
-import shutil
+import re
 import sys
-from contextlib import chdir
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-from snakemake.cli import get_argument_parser
+from snakemake.exceptions import WorkflowError
 
 from edu.campaign.config import Config
-from edu.campaign.config.loading import load_config, merged, parse_yaml
-from edu.driver.profile import Profile, pairs, read_profiles
+from edu.campaign.store.campaign import Campaign
+from edu.driver.invocation import Invocation
+from edu.driver.journal import Journal
+from edu.driver.profile import Profile
 from edu.driver.steps import Driver
-from edu.errors import UserError, suggestion
-from edu.schedulers import SCHEDULERS
-from edu.schedulers.slurm_commands import site_options
+from edu.driver.targets import Targets
+from edu.errors import UserError
+from edu.schedulers.slurm_commands import is_login_node, site_options
 from edu.steps.configure import as_configured
 
 FRAMES_PER_CASE = 30
-LOGIN_NODE_RANKS = 8
+LOGIN_NODE_CORES = 8
+SNAKEMAKES_LOG = logging.getLogger("snakemake.logging")
 
 
 def load_campaign(workflow: Any, default_file: str) -> Driver:
-    """The driver of the campaign that Snakemake's command line names. Writes nothing yet."""
+    """The driver of the campaign that Snakemake was given. Writes nothing yet."""
+    invocation = Invocation(workflow, default_file)
     try:
-        return _load(workflow, default_file)
+        invocation.read()
+        config = invocation.config()
+        # Each `use rule` reads a module's Snakefile again.
+        drivers = vars(workflow).setdefault("edu_drivers", {})
+        if config.folder not in drivers:
+            drivers[config.folder] = _driver(invocation, config)
+        driver: Driver = drivers[config.folder]
+        return driver
     except (UserError, OSError) as error:
+        _leave_word(invocation, error)
+        if invocation.command is None:
+            raise WorkflowError(f"edu: {error}") from None
         print(f"edu: {error}", file=sys.stderr)
         sys.exit(2)
 
 
-def _load(workflow: Any, default_file: str) -> Driver:
-    arguments = get_argument_parser().parse_args()
-    with chdir(workflow.workdir_init):  # as they were before --directory
-        names = [name for name in arguments.profile or [] if name != "none"]
-        if arguments.workflow_profile and Path(arguments.workflow_profile).exists():
-            names.append(arguments.workflow_profile)
-        profile = read_profiles(names)
-    profile.add_resources(arguments.default_resources, arguments.set_resources)
-    if arguments.executor == "slurm" or any(key.startswith("slurm_") for key in profile.resources):
-        profile.config.setdefault("scheduler", "slurm")
+def _leave_word(invocation: Invocation, error: Exception) -> None:
+    """A driver that renews itself meets a bad edit while nobody is looking."""
+    folder, looks = invocation.folder(), ("dryrun", "lint", "summary", "rulegraph", "dag", "report")
+    if folder is None or invocation.asks_for(*looks):
+        return
+    try:
+        stored = Campaign.read(folder)
+    except (UserError, OSError):
+        stored = None
+    notify = stored.config.notify if stored and not sys.stderr.isatty() else None
+    journal = Journal(folder, stored.config.name if stored else folder.name, notify)
+    journal.log(f"The driver did not start: {error}")
+    journal.notify("stopped", f"The driver did not start: {error}")
+    journal.await_notifiers()
 
-    overrides = merged(_as_typed(profile.config), _as_typed(pairs(arguments.config)))
-    is_chosen = "scheduler" in overrides
-    scheduler = _scheduler(profile, overrides.pop("scheduler", "local"))
-    accept_changes = _is_true("accept_changes", overrides.pop("accept_changes", "false"))
-    # Read by us and alone: Snakemake would merge a campaign file into the default one.
-    files = [_shown(file) for file in workflow.overwrite_configfiles]
-    if "campaign" in overrides:
-        files = [Path(overrides.pop("campaign"))]
-    config = load_config(files or [Path(default_file)], overrides)
 
+def _driver(invocation: Invocation, config: Config) -> Driver:
+    workflow, profile, scheduler = invocation.workflow, invocation.profile, invocation.scheduler
     config.solver().script()  # a campaign that is run elsewhere says so here
     if scheduler == "local":
-        if not is_chosen:
-            _refuse_ranks_on_a_login_node(config)
         cores = config.local_cores()
     else:
-        site_options(profile.resources)
-        cores = 1 if arguments.jobs else 0  # waiting is free, unless --jobs limits the jobs
-    driver = Driver(
-        as_configured(config, accept_changes=accept_changes),
-        scheduler,
-        profile.resources,
-        cores_per_case=cores,
-    )
+        if scheduler == "slurm":
+            site_options(profile.resources)
+        config = profile.shaping(config)
+        cores = 1 if workflow.nodes else 0  # waiting is free, unless --jobs limits the jobs
+    campaign = as_configured(config, accept_changes=invocation.accept_changes)
+    driver = Driver(campaign, scheduler, profile, cores_per_case=cores, command=invocation.command)
+    driver.life.workdir = invocation.origin
+    if invocation.asks_for("rulegraph"):
+        driver.receipts.cover_everything()
+    elif invocation.asks_for("report") and not invocation.asks_for("report_after_run"):
+        driver.receipts.rounds = []  # the report is of what there is
+    driver.targets = Targets(campaign.directory, driver.receipts, workflow.snakemake_tmp_dir)
     # Batch k waits for batch k-1, and Snakemake walks that chain recursively.
-    sys.setrecursionlimit(sys.getrecursionlimit() + FRAMES_PER_CASE * config.budget)
+    sys.setrecursionlimit(sys.getrecursionlimit() + FRAMES_PER_CASE * len(driver.plan.batch_of))
     # Its pool of threads is sized by the cores, and every waiting case needs a thread.
     settings = workflow.resource_settings
     settings.cores = (settings.cores or 1) + len(driver.plan.unfinished)
+    workflow.execute = _around(workflow.execute, invocation, driver)
     return driver
 
 
-def _as_typed(entries: dict[str, Any]) -> dict[str, Any]:
-    """Values stay text, as in a campaign file, except for sections such as job={tasks: 4}."""
-    return entries | {
-        key: parse_yaml(value, f"--config {key}")
-        for key, value in entries.items()
-        if isinstance(value, str) and value.startswith(("{", "["))
-    }
+def _around(execute: Callable[..., Any], invocation: Invocation, driver: Driver) -> Any:
+    """In place of onstart and onsuccess, which a module never gets and a user's own replace."""
+    workflow = invocation.workflow
+
+    def attended(*arguments: Any, **keywords: Any) -> Any:
+        # Cases wait in threads of this process, also where no profile says so.
+        workflow.execution_settings.use_threads = True
+        # A killed driver may have been writing the tables, which are safely made again.
+        workflow.dag_settings.force_incomplete = True
+        users_own, level = workflow._onstart, SNAKEMAKES_LOG.level
+
+        def onstart(log: Any) -> None:
+            users_own(log)
+            _begin(invocation, driver)
+
+        workflow._onstart = onstart
+        try:
+            return execute(*arguments, **keywords)
+        except BaseException as error:
+            if driver.is_started and driver.life.end(f"Snakemake stopped the driver: {error}"):
+                driver.journal.notify("stopped", f"Snakemake stopped the driver: {error}")
+            raise
+        finally:
+            driver.finish()
+            driver.life.restore_signals()
+            SNAKEMAKES_LOG.setLevel(level)
+            SNAKEMAKES_LOG.removeFilter(_is_news)
+
+    return attended
 
 
-def _shown(file: Path) -> Path:
-    return file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file
+def _begin(invocation: Invocation, driver: Driver) -> None:
+    """Snakemake calls this on its main thread, and not for -n."""
+    workflow = invocation.workflow
+    due = {job.rule for job in workflow.dag.needrun_jobs() if not job.is_norun}
+    own = {rule for rule in due if _has_product(rule, driver.receipts.path(""))}
+    if workflow.touch or not own:
+        return  # another target, such as the benchmark study
+
+    def prepare() -> None:
+        if driver.scheduler_name != "local":
+            _heed_the_rule(workflow, driver, invocation.profile)
+        elif not invocation.names_scheduler and driver.plan.unfinished:
+            refuse_on_a_login_node(driver.campaign)
+
+    driver.life.run(prepare)
+    SNAKEMAKES_LOG.addFilter(_is_news)
+    if not workflow.output_settings.verbose:
+        # Ten lines for each of hundreds of steps would bury the campaign's own progress.
+        level = SNAKEMAKES_LOG.level
+        SNAKEMAKES_LOG.setLevel(logging.WARNING)
+        if due - own:
+            driver.afterwards = lambda: SNAKEMAKES_LOG.setLevel(level)
+    driver.start()
 
 
-def _is_true(key: str, text: str) -> bool:
-    if text.lower() not in ("true", "yes", "1", "false", "no", "0"):
-        raise UserError(f"--config {key}: cannot be '{text}'. Write true or false.")
-    return text.lower() in ("true", "yes", "1")
+def _is_news(record: logging.LogRecord) -> bool:
+    """The tables are written after every batch, long before the rule that declares them runs."""
+    return not re.search(r"rule \w*publish\w* were not present when the DAG", record.getMessage())
 
 
-def _scheduler(profile: Profile, asked: str) -> str:
-    if asked not in SCHEDULERS:
+def _has_product(rule: Any, prefix: str) -> bool:
+    return any(str(file).startswith(prefix) for file in [*rule.output, *rule.log])
+
+
+def _heed_the_rule(workflow: Any, driver: Driver, profile: Profile) -> None:
+    """Its final name and its `resources:` are only known once every Snakefile has been read."""
+    settings = workflow.resource_settings
+    for rule in workflow.rules:
+        if _has_product(rule, driver.receipts.path("simulate-")):
+            others = [
+                settings._parsed_default_resources,
+                settings._parsed_overwrite_resources.get(rule.name, {}),
+            ]
+            profile.rule = rule.name
+            profile.directive = {
+                name: value
+                for name, value in rule.resources.items()
+                if not any(name in other and other[name] == value for other in others)
+            }
+    driver.campaign = replace(driver.campaign, config=profile.shaping(driver.campaign.config))
+
+
+def refuse_on_a_login_node(campaign: Campaign) -> None:
+    configs = [level.config for level in campaign.levels.values()]
+    heavy = [config.job for config in configs if not config.solver().is_light()]
+    cores = max((job.tasks * job.cpus_per_task for job in heavy), default=0)
+    if cores > min(os.cpu_count() or 1, LOGIN_NODE_CORES) and is_login_node():
         raise UserError(
-            f"--config: there is no scheduler '{asked}'. {suggestion(asked, SCHEDULERS)}"
-        )
-    if profile.config.get("scheduler", asked) != asked:
-        raise UserError(
-            f"--config scheduler={asked} contradicts the profile, which runs cases on "
-            f"{profile.config['scheduler']}. Leave out one of the two."
-        )
-    return asked
-
-
-def _refuse_ranks_on_a_login_node(config: Config) -> None:
-    is_login_node = shutil.which("sbatch") and "SLURM_JOB_ID" not in os.environ
-    if is_login_node and config.local_cores() > min(os.cpu_count() or 1, LOGIN_NODE_RANKS):
-        raise UserError(
-            f"This would start {config.local_cores()} ranks here, on what seems a login node. "
+            f"Each run asks for {cores} cores, and this seems to be a login node. "
             "Add --profile slurm, or --config scheduler=local if you mean it."
         )
 
 
 def start(workflow: Any, driver: Driver) -> None:
-    """Snakemake calls this on its main thread, and not for -n."""
-    outputs = (output for job in workflow.dag.needrun_jobs() for output in job.output)
-    if not any(Path(output).parent == driver.receipts.folder for output in outputs):
-        return  # another target, such as the benchmark study
-    if not workflow.use_threads:
-        driver.exit(2, "edu: profiles/default is not in use. Add --force-use-threads.")
-    if not workflow.output_settings.verbose:
-        # Ten lines for each of hundreds of steps would bury the campaign's own progress.
-        logging.getLogger("snakemake.logging").setLevel(logging.WARNING)
-    driver.start()
+    """The rules of older working directories call this. load_campaign has seen to the start."""

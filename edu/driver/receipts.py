@@ -6,7 +6,10 @@ can mislead it, and no path of the user's, with its braces or spaces, becomes a 
 
 import shutil
 import uuid
+from dataclasses import replace
 from pathlib import Path
+
+from snakemake.io import local
 
 from edu.campaign.store.plan import Plan
 
@@ -19,7 +22,13 @@ class Receipts:
         self.folder = Path(".snakemake", "edu", uuid.uuid4().hex[:8])
 
     def path(self, name: str) -> str:
-        return str(self.folder / name)
+        receipt: str = local(str(self.folder / name))  # whatever a module's prefix may be
+        return receipt
+
+    def cover_everything(self) -> None:
+        """For a picture of the whole workflow, however much of it is done."""
+        cases, self.rounds = frozenset(self.plan.batch_of), list(self.plan.batches.values())
+        self.plan = replace(self.plan, proposed=frozenset(), unfinished=cases, rounds=self.rounds)
 
     def last(self) -> list[str]:
         # In order, which keeps Snakemake's recursion shallow. With no input at all, it would

@@ -1,34 +1,29 @@
-"""The rules' steps, and the life of the process that runs them."""
+"""The rules' steps, and what the driver does before the first and after the last."""
 
-import os
-import shlex
 import shutil
-import signal
-import sys
 import threading
-import time
-import traceback
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable
 from functools import wraps
-from typing import Any, NoReturn
+from typing import Any
 
 from edu.campaign.store.campaign import Campaign
-from edu.campaign.store.lock import DriverLock
+from edu.campaign.store.case import Case, Result
 from edu.campaign.store.plan import make_plan
-from edu.campaign.store.runs import caveat, read_runs
+from edu.campaign.store.runs import caveat, formula_notes, read_runs
 from edu.checks import campaign as check
+from edu.driver.life import Life
+from edu.driver.profile import Profile
 from edu.driver.receipts import Receipts
+from edu.driver.targets import VIEWS, Targets
 from edu.driver.views import refresh_views
-from edu.driver.worker import Worker
 from edu.errors import UserError
 from edu.execution import settle
 from edu.execution.brakes import closing_complaint, refuse_if_broken
 from edu.execution.manage import live_jobs
-from edu.files import has_room, is_disk_full
 from edu.schedulers import SCHEDULERS
-from edu.schedulers.base import Site
+from edu.schedulers.base import Job, Site
 from edu.status import summary
+from edu.status.state import status
 from edu.steps import configure as changes
 from edu.steps.collect import tables_are_current
 from edu.steps.parse import parse
@@ -38,35 +33,28 @@ from edu.steps.simulate import Simulation
 
 
 def step(method: Callable[..., None]) -> Callable[..., None]:
-    """Waits out a full disk. Any other error ends the driver at once, and leaves the jobs running.
-
-    Left to itself, Snakemake would first wait for every running case, which can take a day.
-    """
+    """Runs under the driver's guard. `log` is the rule's, which gets what the step says."""
 
     @wraps(method)
-    def guarded(driver: "Driver", *arguments: Any) -> None:
-        while True:
-            try:
-                driver.ensure_started()
-                return method(driver, *arguments)
-            except (UserError, OSError) as error:
-                if not is_disk_full(error):
-                    driver.exit(2, f"edu: {error}")
-                driver.await_room()
-            except Exception:
-                driver.exit(1, f"{traceback.format_exc()}\n{driver.how_to_go_on()}")
+    def guarded(driver: "Driver", *arguments: Any, log: str | None = None) -> None:
+        driver.life.run(driver.ensure_started)
+        with driver.journal.copied_to(log):
+            driver.life.run(lambda: method(driver, *arguments))
 
     return guarded
 
 
 class Driver:
+    targets: Targets
+
     def __init__(
         self,
         campaign: Campaign,
         scheduler: str,
-        resources: Mapping[str, str],
+        profile: Profile,
         *,
         cores_per_case: int,
+        command: str | None,
     ) -> None:
         self.campaign = campaign
         self.cores_per_case = cores_per_case
@@ -77,25 +65,26 @@ class Driver:
             tables_are_stale=changes.needs_a_driver(campaign) or not tables_are_current(campaign),
         )
         self.scheduler_name = scheduler
-        self.resources = resources
-        self._lock = DriverLock(campaign.directory, self.announce)
-        self._worker = Worker()
+        self.profile, self.resources = profile, profile.resources
+        self.life = Life(campaign, command)
+        self.journal = self.life.journal
+        self.announce = self.journal.announce
+        self.afterwards: Callable[[], None] = lambda: None
+        self.is_started = False
         self._starting = threading.Lock()
-        self._exiting = threading.Lock()
-        self._is_started = False
+        self._cases: dict[str, int] = {}
+        """By the names of their jobs."""
 
     def start(self) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if (number, signal.getsignal(number)) != (signal.SIGHUP, signal.SIG_IGN):  # nohup
-                signal.signal(number, self._on_signal)
-        step(lambda _: None)(self)
+        self.life.heed_signals()
+        self.life.run(self.ensure_started)
 
     def ensure_started(self) -> None:
         with self._starting:
-            if self._is_started:
+            if self.is_started:
                 return
             self._refuse_idle_parameters()
-            self._lock.acquire()
+            self.life.take_lock()
             self._refuse_to_run_beside_slurm()
             is_slurm = self.scheduler_name == "slurm"
             self.campaign = campaign = changes.put_into_force(
@@ -106,14 +95,31 @@ class Driver:
                 raise UserError("The campaign changed just now. Run the same command again.")
             campaign.cancelled_file.unlink(missing_ok=True)
             refuse_if_broken(campaign)
-            poll = campaign.config.job.poll_seconds
             site = Site(
-                campaign.identity, self.resources, poll, campaign.slurm_users, self.announce
+                campaign.identity,
+                self.profile.resources,
+                campaign.config.job.poll_seconds,
+                campaign.slurm_users,
+                announce=self.announce,
+                alert=self.journal.alert,
+                directory=campaign.directory,
+                particular=self._resources_for,
+                stopping=self.life.stopping,
             )
             self._scheduler = SCHEDULERS[self.scheduler_name](site)
-            threading.Thread(target=self._keep_watch, daemon=True).start()
-            self._is_started = True
+            self.life.keep_watch(campaign)
+            self.is_started = True
             self.announce(f"{campaign.directory}: {len(plan.unfinished)} runs to go.")
+            self.journal.open_display(self._state)
+
+    def _state(self) -> dict[str, Any]:
+        """With the scheduler's last listing, so that the display costs SLURM nothing."""
+        return status(self.campaign, jobs=getattr(self._scheduler, "listing", []))
+
+    def _resources_for(self, job: Job) -> dict[str, str]:
+        case = self.campaign.case(self._cases[job.name])
+        goes = sum(attempt.step.name == "solver" for attempt in case.attempts_since_retry())
+        return self.profile.resources_for(case.number, attempt=goes + 1)
 
     def _refuse_idle_parameters(self) -> None:
         """CONVERGE reads only its decks. A command may read params.json, so it gets a warning."""
@@ -121,7 +127,7 @@ class Driver:
         if self.plan.unfinished:
             check.check_reach(self.campaign, findings)
         for fault in findings.faults:
-            if self.campaign.config.simulator.kind == "converge":
+            if not self.campaign.config.solver().READS_PARAMS:
                 raise UserError(fault)
             self.announce(f"Warning: {fault}")
 
@@ -135,23 +141,13 @@ class Driver:
                 "or end them with `edu cancel`."
             )
 
-    def _keep_watch(self) -> None:
-        while True:
-            time.sleep(1)
-            with suppress(OSError):
-                if self.campaign.cancelled_file.exists():
-                    self.exit(2, "edu: The campaign was cancelled. The same command resumes it.")
-                if self._lock.is_lost():
-                    self.exit(2, "edu: The campaign was moved, or another driver took it over.")
-            self._worker.end_if_idle()
-
     @step
     def propose(self, number: int) -> None:
         cases = self.plan.batches[number]
         if number and self.campaign.config.search.asynchronous:
             self._await_free_slot(cases[0])
         refuse_if_broken(self.campaign)
-        batch = self._worker.call(propose, self.campaign, number, cases)
+        batch = self.life.worker.call(propose, self.campaign, number, cases)
         if batch.cases != cases:
             raise UserError("The campaign changed just now. Run the same command again.")
         for warning in batch.fit.get("warnings", ()):
@@ -162,6 +158,7 @@ class Driver:
         in_flight = {number for number in self.plan.unfinished if number < case}
 
         def is_free() -> bool:
+            self._scheduler.site.pause(0)
             in_flight.difference_update([n for n in in_flight if not campaign.is_open(n)])
             return len(in_flight) < campaign.config.search.batch_size
 
@@ -182,64 +179,55 @@ class Driver:
 
     def _simulation(self, number: int) -> Simulation:
         case = self.campaign.case(number)
+        self._cases[self.campaign.job_name(case)] = number
         return Simulation(self.campaign, case, self._scheduler, self.scheduler_name, self.announce)
 
     @step
     def parse(self, number: int) -> None:
         case = self.campaign.case(number)
         if result := parse(self.campaign, case):
-            self.announce(summary.case_line(self.campaign.config, case, result))
+            self.announce(self._line(case, result))
             if result.status != "ok":
                 refuse_if_broken(self.campaign)
+
+    def _line(self, case: Case, result: Result) -> str:
+        fidelity = self.campaign.proposal_of(case.number)["fidelity"]
+        return summary.case_line(self.campaign.config, case, result, fidelity)
 
     @step
     def collect(self, number: int) -> None:
         campaign = self.campaign
-        basket, troubles = self._worker.call(refresh_views, campaign)
+        basket, troubles = self.life.worker.call(refresh_views, campaign)
         runs = read_runs(campaign)
-        self.announce(summary.progress_line(campaign, runs))
+        progress = summary.progress_line(campaign, runs)
+        self.announce(progress)
+        cases = map(campaign.case, self.receipts.rounds[number])
+        if lines := [self._line(case, result) for case in cases if (result := case.result())]:
+            self.journal.notify("batch", "\n".join([f"A batch has ended. {progress}", *lines]))
         for trouble in troubles:
             self.announce(f"Warning, report.html: {trouble}")
         if number == len(self.receipts.rounds) - 1:
             closing = [summary.basket_table(campaign, basket), caveat(campaign, runs)]
-            self.announce("\n".join([*filter(None, closing), f"See {campaign.directory}."]))
+            text = "\n".join(
+                [*filter(None, closing), *formula_notes(runs), f"See {campaign.directory}."]
+            )
+            self.journal.close_display()
+            self.announce(text)
             if complaint := closing_complaint(campaign):
                 raise UserError(complaint)
+            if self.plan.unfinished:
+                self.journal.notify("finished", f"The campaign has ended. {progress}\n{text}")
 
-    def announce(self, message: str) -> None:
-        # A closed terminal or a full disk must not end a campaign.
-        with suppress(OSError):
-            os.write(1, f"{message}\n".encode(errors="replace"))
-        with suppress(OSError):
-            if self._lock.file:
-                with (self.campaign.directory / "driver.log").open("a", errors="replace") as log:
-                    log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {message}\n")
+    @step
+    def publish(self) -> None:
+        """See that each view is there: one may have been deleted, by Snakemake or by hand."""
+        if not all((self.campaign.directory / name).exists() for name in VIEWS):
+            self.life.worker.call(refresh_views, self.campaign)
+        self.targets.settle()
 
-    def await_room(self) -> None:
-        self.announce(f"The disk of {self.campaign.directory} is full. Waiting for room.")
-        time.sleep(5)
-        settle.wait_until(lambda: has_room(self.campaign.directory))
-
-    def how_to_go_on(self) -> str:
-        return (
-            "Jobs keep running.\n"
-            f"  To resume: {shlex.join(['snakemake', *sys.argv[1:]])}\n"
-            f"  To cancel: {shlex.join(['edu', 'cancel', str(self.campaign.directory)])}"
-        )
-
-    def _on_signal(self, number: int, _: object) -> None:
-        signal.signal(number, signal.SIG_IGN)
-        self.exit(128 + number, f"\nThe driver was stopped. {self.how_to_go_on()}")
-
-    def finish(self) -> None:
-        self._worker.end()
-        self._lock.release()
-        self.receipts.discard()
-
-    def exit(self, status: int, message: str) -> NoReturn:
-        self._exiting.acquire()  # forty cases can meet the same error, which is told once
-        with suppress(OSError):
-            os.write(2, f"{message}\n".encode(errors="replace"))
-        self._worker.end()
-        self._lock.release()
-        os._exit(status)
+    def finish(self, *, keep_receipts: bool = False) -> None:
+        if self.is_started and self.life.end("The driver has done all that it was asked to."):
+            self.journal.await_notifiers()
+            self.afterwards()
+        if not keep_receipts:
+            self.receipts.discard()

@@ -1,7 +1,11 @@
 """The tables and the report together."""
 
+import html
+
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.runs import Run
+from edu.files import replace_file
+from edu.report import REPORT, write_report
 from edu.steps.collect import collect
 
 
@@ -9,8 +13,9 @@ def refresh_views(campaign: Campaign) -> tuple[list[Run], list[str]]:
     """The basket, and what went wrong with the report, which never stops a campaign."""
     basket = collect(campaign)
     try:
-        from edu.report import write_report
-
         return basket, write_report(campaign)
     except Exception as error:
-        return basket, [f"{type(error).__name__}: {error}"]
+        trouble = f"{type(error).__name__}: {error}"
+        if not (page := campaign.directory / REPORT).exists():  # Snakemake insists on it
+            replace_file(page, f"<p>The report could not be made. {html.escape(trouble)}</p>\n")
+        return basket, [trouble]

@@ -65,7 +65,6 @@ def test_the_dry_run_renders_every_case_in_a_folder_of_its_own(work):
         (["--config", "dryrun=true"], "Did you mean 'dry_run'?"),
         ([*SLURM, "--config", "scheduler=local"], "contradicts the profile"),
         (["--config", "parameters={EGR: {low: 0, high: 1}}"], "EGR changes no rendered file"),
-        (["--workflow-profile", "none", "--cores", "1"], "Add --force-use-threads"),
     ],
 )
 def test_a_mistake_on_the_command_line_starts_nothing(work, arguments, message):

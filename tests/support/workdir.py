@@ -32,6 +32,7 @@ class Workdir:
         self.path = path
         self.control = path / "control"
         self.control.mkdir(parents=True)
+        (self.control / "no-cluster.conf").touch()
         (path / "bin").mkdir()
         for name in SCAFFOLD:
             source = scaffold_root() / name
@@ -40,6 +41,8 @@ class Workdir:
         self.env = os.environ | {
             "PATH": os.pathsep.join(map(str, search_path)),
             "TEST_WORKDIR": str(path),
+            # Without a file, SLURM's programs would look for a cluster on the network.
+            "SLURM_CONF": str(self.control / "no-cluster.conf"),
         }
         self.folder = path / "campaigns" / "test"
         self.config = {}

@@ -10,6 +10,8 @@ comparison = partial(import_module, "edu.benchmark.study")  # a campaign never l
 rule run_replicate:
     output:
         "benchmarks/study/replicates/{problem}/{method}/{seed}.json",
+    log:
+        "benchmarks/study/logs/{problem}/{method}/{seed}.log",
     wildcard_constraints:
         problem="[^/]+",
         method="[^/]+",
@@ -17,10 +19,12 @@ rule run_replicate:
     localrule: True
     params:
         launcher=lambda _: comparison().launcher(driver.scheduler_name, driver.resources),
-    shell:
-        "{params.launcher} {sys.executable:q} -P -m edu benchmark --out benchmarks/study "
-        "--only run --problem {wildcards.problem:q} --method {wildcards.method:q} "
-        "--first-seed {wildcards.seed} --seeds 1"
+    run:
+        shell(
+            "{params.launcher} {sys.executable:q} -P -m edu benchmark --out benchmarks/study "
+            "--only run --problem {wildcards.problem:q} --method {wildcards.method:q} "
+            "--first-seed {wildcards.seed} --seeds 1 >{log:q} 2>&1"
+        )
 
 
 rule study:
@@ -28,6 +32,11 @@ rule study:
         lambda _: comparison().replicate_files("benchmarks/study", seeds=100),
     output:
         "benchmarks/study/results.nc",
+    log:
+        "benchmarks/study/logs/study.log",
     localrule: True
-    shell:
-        "{sys.executable:q} -P -m edu benchmark --out benchmarks/study --only collect"
+    run:
+        shell(
+            "{sys.executable:q} -P -m edu benchmark --out benchmarks/study --only collect 2>&1 "
+            "| tee {log:q}"
+        )

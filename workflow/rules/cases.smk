@@ -3,12 +3,14 @@ rule render:
         lambda wildcards: driver.receipts.before_render(int(wildcards.case)),
     output:
         touch(driver.receipts.path("render-{case}")),
+    log:
+        driver.receipts.path("render-{case}.log"),
     localrule: True
     threads: 0  # quick, and must not queue behind running cases
     message:
         "render case {wildcards.case}"
     run:
-        driver.render(int(wildcards.case))
+        driver.render(int(wildcards.case), log=log[0])
 
 
 # Local on a cluster too: it submits the case's job, or adopts a live one, and waits.
@@ -17,12 +19,14 @@ rule simulate:
         rules.render.output,
     output:
         touch(driver.receipts.path("simulate-{case}")),
+    log:
+        driver.receipts.path("simulate-{case}.log"),
     localrule: True
     threads: driver.cores_per_case
     message:
         "simulate case {wildcards.case}"
     run:
-        driver.simulate(int(wildcards.case))
+        driver.simulate(int(wildcards.case), log=log[0])
 
 
 rule parse:
@@ -30,10 +34,12 @@ rule parse:
         rules.simulate.output,
     output:
         touch(driver.receipts.path("parse-{case}")),
+    log:
+        driver.receipts.path("parse-{case}.log"),
     priority: 1
     localrule: True
     threads: 0
     message:
         "parse case {wildcards.case}"
     run:
-        driver.parse(int(wildcards.case))
+        driver.parse(int(wildcards.case), log=log[0])

@@ -3,17 +3,11 @@ rule collect:
         lambda wildcards: driver.receipts.before_collect(int(wildcards.round)),
     output:
         touch(driver.receipts.path("collect-{round}")),
+    log:
+        driver.receipts.path("collect-{round}.log"),
     localrule: True
     threads: 0
     message:
         "collect the tables and the report"
     run:
-        driver.collect(int(wildcards.round))
-
-
-onstart:
-    launch.start(workflow, driver)
-
-
-onsuccess:
-    driver.finish()
+        driver.collect(int(wildcards.round), log=log[0])

@@ -1,5 +1,6 @@
 """The keys of a campaign file."""
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -50,6 +51,12 @@ class Config(Section):
     simulator: SerializeAsAny[SolverSettings] = Field(description="The solver.")
     job: JobNeeds = Field(default_factory=JobNeeds, description="What one run needs.")
     coarse: Coarse | None = Field(None, description="Cheaper runs of the same case.")
+    notify: str | None = Field(
+        None,
+        description="A shell command to run when a batch or the campaign ends, the driver stops, "
+        "or a person is needed. The message is on its standard input, and `$EDU_EVENT` is "
+        "`batch`, `finished`, `stopped` or `attention`.",
+    )
     dry_run: bool = Field(
         False, description="Rehearse with an analytic function, in `<directory>-dry-run`."
     )
@@ -189,14 +196,20 @@ class Config(Section):
         return str(getattr(self.simulator, "command", ""))
 
     def local_cores(self) -> int:
-        """What a run takes without a scheduler: `job.tasks` only counts if it starts ranks."""
+        """What a run takes without a scheduler: the cores that it asks for.
+
+        A request beyond this machine is meant for a cluster, unless the command starts ranks.
+        """
+        asked = self.job.tasks * self.job.cpus_per_task
+        if asked == 1 or self.solver().is_light():
+            return 1
         texts = [self.command]
         for word in self.command.split() if self.simulator.template else ():
             with suppress(OSError, ValueError):  # most words name no script of the template's
                 script = Path(self.simulator.template or "", word.strip(";\"'"))
                 texts.append(script.read_text() if script.stat().st_size < 1 << 16 else "")
         is_parallel = any(re.search(r"\b(mpirun|mpiexec|srun)\b", text) for text in texts)
-        return self.job.tasks * self.job.cpus_per_task if is_parallel else 1
+        return asked if is_parallel or asked <= (os.cpu_count() or 1) else 1
 
     def to_dict(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True)

@@ -1,0 +1,68 @@
+"""When a run, and a campaign, will end. All pure."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Sequence
+from statistics import median
+
+from edu.execution.pace import Course
+
+TELLING_PART = 0.15
+"""Once a run has used this part of a finished run's time, its own speed is believed in full."""
+
+
+def time_at(course: Course, share: float) -> float:
+    """When the run reached this share, between the two samples around it."""
+    after = bisect_left(course, share, key=lambda sample: sample[1])
+    if after in (0, len(course)):
+        return course[min(after, len(course) - 1)][0]
+    (early, less), (late, more) = course[after - 1], course[after]
+    return early + (late - early) * (share - less) / (more - less)
+
+
+def joined(pieces: Sequence[tuple[float, Course]]) -> Course:
+    """One course from attempts, each with the share at its start. Repeated work counts once."""
+    whole: Course = [(0.0, 0.0)]
+    for start, piece in pieces:
+        offset = time_at(whole, start)
+        whole = [sample for sample in whole if sample[1] < start] + [(offset, start)]
+        for seconds, share in piece:
+            if share >= whole[-1][1]:
+                whole.append((offset + seconds, share))
+    return whole
+
+
+def seconds_left(own: Course, finished: Sequence[Course]) -> float | None:
+    """For the attempt whose course so far is `own`, from its start to now.
+
+    Not every part of a run is equally slow: combustion takes longer than compression. So what
+    each finished run needed for the rest is scaled by how this one compares with it so far.
+    """
+    (_, start), (elapsed, share) = own[0], own[-1]
+    if not finished:
+        return _at_recent_rate(own)
+    guesses = []
+    for course in finished:
+        whole, reached = course[-1][0], time_at(course, share)
+        theirs = reached - time_at(course, start)
+        weight = min(1.0, theirs / (TELLING_PART * whole)) if theirs > 0 else 0.0
+        guesses.append((whole - reached) * (elapsed / theirs if weight else 1.0) ** weight)
+    return median(guesses)
+
+
+def _at_recent_rate(own: Course) -> float | None:
+    """Over the later half of the attempt, which leaves out the solver's start-up."""
+    elapsed, share = own[-1]
+    then, less = [sample for sample in own if sample[0] <= elapsed / 2][-1]
+    return (1 - share) * (elapsed - then) / (share - less) if share > less else None
+
+
+def seconds_for(rounds: Sequence[Sequence[float]], at_once: int) -> float:
+    """How long these runs take, `at_once` at a time, if each round waits for the one before."""
+    total = 0.0
+    for durations in rounds:
+        slots = [0.0] * max(1, min(at_once, len(durations)))
+        for duration in durations:
+            heapq.heapreplace(slots, slots[0] + duration)
+        total += max(slots)
+    return total

@@ -1,0 +1,164 @@
+"""A campaign's state as data: what `edu status --json` prints, and every display shows."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.case import Attempt
+from edu.campaign.store.lock import current_driver
+from edu.campaign.store.plan import Plan, make_plan
+from edu.campaign.store.runs import Run, best_of, caveat, formula_notes, read_runs
+from edu.errors import UserError
+from edu.execution.manage import driver_job_name, live_jobs
+from edu.schedulers.slurm_commands import Listed
+from edu.status import forecast
+from edu.status.cases import Experience, Standing, standing
+from edu.status.last_driver import last_driver, start_command
+from edu.status.summary import progress_line
+
+
+def status(
+    campaign: Campaign, *, jobs: Sequence[Listed] | None = None, file: Path | None = None
+) -> dict[str, Any]:
+    """Asks SLURM once, unless `jobs` are given. `file` is the campaign's file, if it is known."""
+    runs = read_runs(campaign)
+    own = [run for run in runs if run.case > 0]
+    attempts = {run.case: campaign.case(run.case).attempts() for run in own}
+    plan = make_plan(campaign, run_again=attempts)  # spares it a second look at each result
+    to_do = plan.unfinished - {run.case for run in own if run.status != "pending"}
+    trouble = ""
+    if jobs is None:
+        try:
+            jobs = live_jobs(campaign) if to_do else []
+        except UserError as error:
+            jobs, trouble = [], str(error)
+    driver = _driver(campaign, jobs, file, is_needed=bool(to_do))
+    idle = "waiting for its turn" if driver["driver"] else "waiting for a driver"
+
+    now, listed = time.time(), {job.name: job for job in jobs if job.is_live}
+    experience = _experience(campaign, own, attempts)
+    standings = []
+    for run in (run for run in own if run.status == "pending"):
+        case = campaign.case(run.case)
+        job, known = listed.get(campaign.job_name(case)), experience[run.fidelity]
+        found = standing(
+            case, attempts[run.case], job, known, now, idle="unknown" if trouble else idle
+        )
+        found.fidelity = run.fidelity
+        standings.append(found)
+    seconds, to_come = _outlook(campaign, plan, to_do, standings, experience)
+    is_attended = driver["driver_state"] != "missing" or to_do <= {
+        found.case for found in standings if found.job or found.is_running
+    }
+
+    counts = Counter(run.status for run in own if run.fidelity == "fine")
+    coarse = Counter(run.status for run in own if run.fidelity == "coarse")
+    best = best_of(campaign, runs)
+    spent = sum(attempt.cpu_hours for each in attempts.values() for attempt in each)
+    return {
+        "name": campaign.config.name,
+        "directory": str(campaign.directory),
+        "time": now,
+        "progress": progress_line(campaign, runs),
+        "budget": campaign.config.budget,
+        "done": counts.total() - counts["pending"],
+        **{name: counts[name] for name in ("ok", "misfire", "failed", "withdrawn")},
+        "coarse": campaign.config.coarse
+        and {"runs": campaign.config.coarse.runs, "done": coarse.total() - coarse["pending"]},
+        "to_do": len(to_do),
+        "imported": len(runs) - len(own),
+        "tolerable": sum(run.tolerable for run in runs),
+        "best": best and {key: getattr(best, key) for key in ("case", "objective", "params")},
+        "cpu_hours": spent + campaign.set_aside_cpu_hours(),
+        "cpu_hours_to_come": to_come,
+        "expected_end": now + seconds if to_do and is_attended and seconds is not None else None,
+        **driver,
+        "jobs": [asdict(found) for found in standings],
+        "failures": [{"case": r.case, "reason": r.reason} for r in runs if r.status == "failed"],
+        "notes": [note for note in (trouble, *formula_notes(runs), caveat(campaign, runs)) if note],
+    }
+
+
+def _driver(
+    campaign: Campaign, jobs: Sequence[Listed], file: Path | None, *, is_needed: bool
+) -> dict[str, Any]:
+    process, last = current_driver(campaign.directory), last_driver(campaign.directory)
+    own = [job for job in jobs if job.name == driver_job_name(campaign) and job.is_live]
+    job = min(own, key=lambda job: job.state != "RUNNING", default=None)
+    state = "alive" if process else "queued" if job else "missing" if is_needed else "not needed"
+    stopped = last.stopped or "It ended without a word." if last and not process else None
+    return {
+        "driver": process and {"host": process.host, "pid": process.pid},
+        "driver_state": state,
+        "driver_job": job and {"job": job.id, "state": job.state.lower(), "reason": job.reason},
+        "driver_stopped": stopped,
+        "start_command": start_command(campaign, file),
+    }
+
+
+def _experience(
+    campaign: Campaign, runs: list[Run], attempts: dict[int, list[Attempt]]
+) -> dict[str, Experience]:
+    """A misfire never burns, so it is quicker than most runs and left out."""
+    return {
+        fidelity: Experience(
+            campaign.at(fidelity),
+            [
+                attempts[run.case]
+                for run in runs
+                if (run.fidelity, run.status) == (fidelity, "ok") and attempts[run.case]
+            ],
+        )
+        for fidelity in {*campaign.levels, *(run.fidelity for run in runs)}
+    }
+
+
+def _outlook(
+    campaign: Campaign,
+    plan: Plan,
+    to_do: frozenset[int],
+    standings: list[Standing],
+    experience: dict[str, Experience],
+) -> tuple[float | None, float | None]:
+    """The seconds and the CPU hours that the rest takes, with no wait in the queue."""
+    by_case = {found.case: found for found in standings}
+    typical = {name: known.seconds or _guess(standings, name) for name, known in experience.items()}
+    left, cpu_hours = {}, 0.0
+    for case in to_do:
+        found = by_case.get(case)
+        fidelity = found.fidelity if found else "fine"
+        seconds = found.remaining_seconds if found else None
+        if seconds is None:
+            if (whole := typical[fidelity]) is None:
+                return None, None
+            seconds = max(0.0, whole - found.elapsed_seconds) if found else whole
+        left[case] = seconds
+        cpu_hours += seconds * experience[fidelity].cores
+
+    running = {found.case for found in standings if found.is_running}
+    # If some have to wait, as many as run now are taken to be all that can.
+    at_once = len(running) if 0 < len(running) < len(standings) else len(to_do)
+    groups = plan.rounds
+    if campaign.config.search.asynchronous:
+        groups = [sorted(to_do)]
+        at_once = min(at_once, max(len(running), campaign.config.search.batch_size))
+    rounds = [
+        [left[case] for case in sorted(group, key=lambda case: case not in running) if case in left]
+        for group in groups
+    ]
+    return forecast.seconds_for(rounds, at_once), cpu_hours / 3600
+
+
+def _guess(standings: list[Standing], fidelity: str) -> float | None:
+    """A whole run's time before any has finished, by those under way."""
+    wholes = [
+        found.elapsed_seconds + found.remaining_seconds
+        for found in standings
+        if found.fidelity == fidelity and found.remaining_seconds is not None
+    ]
+    return median(wholes) if wholes else None
