@@ -1,6 +1,5 @@
 """Solvers, methods and schedulers of other packages. The package is the manual's example."""
 
-import csv
 import re
 import tomllib
 from pathlib import Path
@@ -44,9 +43,11 @@ def test_a_campaign_runs_on_all_three(work):
         "search: {method: farthest}\nsimulator: {kind: adder, offset: 10}\n",
     )
     work.snakemake("--cores", 2, "--config", "scheduler=polite")
-    rows = list(csv.DictReader((work.folder / "results.csv").read_text().splitlines()))
+    rows = work.table()
     assert [float(row["f"]) - float(row["x"]) for row in rows] == pytest.approx([10] * 3, abs=1e-4)
-    assert rows[-1]["method"] == "farthest"
+    *design, proposed = (float(row["x"]) for row in rows)
+    widest = max(min(design), 1 - max(design), abs(design[0] - design[1]) / 2)
+    assert min(abs(proposed - x) for x in design) == pytest.approx(widest, abs=0.02)
     assert (work.path / "niced").read_text() == "job\n" * 3
 
 

@@ -1,15 +1,12 @@
 """`edu template`."""
 
 import json
-import textwrap
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-if TYPE_CHECKING:
-    from edu.solvers.converge.templating import Conversion
+from edu.errors import UserError
 
 
 def command(
@@ -26,28 +23,21 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Turn a CONVERGE case into a template, and print a campaign file for it."""
-    from edu.solvers.converge.template_campaign import campaign_file
-    from edu.solvers.converge.templating import make_template
+    from edu.solvers import solver_classes
 
-    conversion = make_template(case, dest, assignments or [])
-    campaign = campaign_file(conversion, dest)
+    if not case.is_dir():
+        raise UserError(f"{case} is not a folder. Give the folder that holds the case's inputs.")
+    tries = (solver.template_from(case, dest, assignments or []) for solver in solver_classes())
+    made = next(filter(None, tries), None)
+    if made is None:
+        raise UserError(
+            f"{case} holds no inputs that this command can convert. Give the case's own folder, "
+            "or copy it and put placeholders such as {{ RPM }} into its files by hand."
+        )
     if as_json:
-        print(json.dumps({**asdict(conversion), "campaign": campaign}, indent=2))
+        print(json.dumps({**made.facts, "campaign": made.campaign}, indent=2))
     else:
         # As comments, so that the whole output can be saved as the campaign file.
-        report = "\n".join(_report(conversion, dest))
-        print("\n".join(f"# {line}".rstrip() for line in report.splitlines()))
-        print(f"\n{campaign}", end="")
-
-
-def _report(conversion: "Conversion", dest: Path) -> list[str]:
-    lines = [f"Wrote the template {dest}.", ""]
-    lines += [f"  {where} = {expression}" for where, expression in conversion.settings.items()]
-    notes = list(conversion.notes)
-    if left_out := conversion.left_out:
-        more = f" and {len(left_out) - 8} more" if len(left_out) > 8 else ""
-        notes.append(f"Left out as earlier output: {', '.join(left_out[:8])}{more}.")
-    lines.append("")
-    for note in notes:
-        lines += textwrap.wrap(note, 98, subsequent_indent="  ", break_long_words=False)
-    return lines
+        lines = "\n".join(made.report).splitlines()
+        print("\n".join(f"# {line}".rstrip() for line in lines))
+        print(f"\n{made.campaign}", end="")

@@ -2,7 +2,7 @@
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -110,6 +110,17 @@ class Reading:
     """For each output, the file and the column or line that it came from."""
 
 
+@dataclass(frozen=True)
+class MadeTemplate:
+    """What `edu template` prints."""
+
+    report: list[str]
+    campaign: str
+    """The text of a campaign file to start from."""
+    facts: dict[str, Any]
+    """The report's content, for `--json`."""
+
+
 class Solver(ABC):
     """Knows one program's files. It starts no process: the campaign's job does that.
 
@@ -197,4 +208,11 @@ class Solver(ABC):
         cls, path: Path, choice: "CycleChoice", region: str | None = None
     ) -> "Cylinder | None":
         """The chosen cycle of a run, for `edu ca50`; None if `path` is not this program's."""
+        return None
+
+    @classmethod
+    def template_from(
+        cls, case: Path, dest: Path, assignments: Sequence[str]
+    ) -> MadeTemplate | None:
+        """Make a template of a user's case; None if `case` is not this program's."""
         return None

@@ -1,6 +1,7 @@
 """CONVERGE, or its stand-in, behind the solver protocol."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from edu.engine import choice, names
 from edu.errors import UserError, suggestion
-from edu.solvers.base import Position, Reading, Source, Study, Verdict
+from edu.solvers.base import MadeTemplate, Position, Reading, Source, Study, Verdict
 from edu.solvers.converge import echo, ending, preflight, restart
 from edu.solvers.converge.folder import (
     Reach,
@@ -187,6 +188,17 @@ class ConvergeSolver(ShellSolver):
         if path.is_dir() and not is_case(path):
             return None
         return read_cycle(path, CycleChoice(**choice.model_dump(), region=region)).cylinder()
+
+    @classmethod
+    def template_from(
+        cls, case: Path, dest: Path, assignments: Sequence[str]
+    ) -> MadeTemplate | None:
+        from edu.solvers.converge.template_campaign import describe
+        from edu.solvers.converge.templating import make_template
+
+        if not any(path.suffix in (".in", ".echo") for path in case.iterdir()):
+            return None
+        return describe(make_template(case, dest, assignments), dest)
 
     def _reach(self, folder: Path) -> Reach | None:
         return reach(folder, self._thermo(folder))

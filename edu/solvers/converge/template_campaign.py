@@ -1,16 +1,38 @@
-"""The campaign file that `edu template` suggests for the template that it made."""
+"""What `edu template` says of the template that it made, and the campaign file for it."""
 
 import json
 import re
+import textwrap
+from dataclasses import asdict
 from pathlib import Path
 
+from edu.solvers.base import MadeTemplate
 from edu.solvers.converge.template_controls import GRID
 from edu.solvers.converge.templating import Conversion
 
 _UNITS = {"SOI": "CAD", "RPM": "rpm", "GPP": "W"}
 
 
-def campaign_file(conversion: Conversion, dest: Path) -> str:
+def describe(conversion: Conversion, dest: Path) -> MadeTemplate:
+    return MadeTemplate(
+        _report(conversion, dest), _campaign_file(conversion, dest), asdict(conversion)
+    )
+
+
+def _report(conversion: Conversion, dest: Path) -> list[str]:
+    lines = [f"Wrote the template {dest}.", ""]
+    lines += [f"  {where} = {expression}" for where, expression in conversion.settings.items()]
+    notes = list(conversion.notes)
+    if left_out := conversion.left_out:
+        more = f" and {len(left_out) - 8} more" if len(left_out) > 8 else ""
+        notes.append(f"Left out as earlier output: {', '.join(left_out[:8])}{more}.")
+    lines.append("")
+    for note in notes:
+        lines += textwrap.wrap(note, 98, subsequent_indent="  ", break_long_words=False)
+    return lines
+
+
+def _campaign_file(conversion: Conversion, dest: Path) -> str:
     parameters = []
     for name, value in conversion.originals.items():
         reach = 5 if name == "SOI" else abs(value) / 5
