@@ -16,6 +16,8 @@ from edu.files import read_json, replace_file, to_json
 
 FORGIVEN_AFTER_SECONDS = 3 * 86400
 """By then a bad node may have been repaired."""
+FEWEST_TO_COMPLAIN_OF = 5
+"""Fewer failures can be chance, unless nothing else has come of the campaign."""
 _NO_SUCH_PROGRAM = (126, 127)
 # The driver asks often, and a finished case stays as it is until its result is written again.
 _finished: dict[tuple[Path, int, int], tuple[list[Attempt], int]] = {}
@@ -85,8 +87,7 @@ def streak(campaign: Campaign) -> tuple[str, list[Life]]:
     for fidelity, level in lives(campaign).items():
         enough = campaign.at(fidelity).config.job.stop_after_failures
         cases = "cases" if fidelity == "fine" else "coarse cases"
-        planned = campaign.config.budget if fidelity == "fine" else enough
-        if first := patterns.opening_failures(level, min(enough, planned)):
+        if first := patterns.opening_failures(level, enough):
             rest = [life for life in level if life.state != "under way" and life not in first]
             return f"the first {len(first)} {cases} all failed", first + rest
         if found := patterns.unexpected_streak(level, enough):
@@ -130,7 +131,7 @@ def closing_complaint(campaign: Campaign) -> str:
     """Why a campaign that has ended must not pass for a success; empty if it may."""
     own = lives(campaign).get("fine", [])
     wrong = [life for life in own if life.state in ("failed", "misfire") and not life.is_accepted]
-    if 2 * len(wrong) <= len(own):
+    if not wrong or len(wrong) < min(len(own), max(FEWEST_TO_COMPLAIN_OF, len(own) // 2 + 1)):
         return ""
     return (
         f"{campaign.directory}: {len(wrong)} of {len(own)} runs failed or misfired.\n"

@@ -8,6 +8,7 @@ from edu import processes
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case
 from edu.campaign.store.lock import DriverLock, current_driver
+from edu.campaign.store.migration import is_copy
 from edu.campaign.store.runs import Run, read_runs
 from edu.errors import UserError
 from edu.execution import brakes, liveness, settle
@@ -21,10 +22,10 @@ def driver_job_name(campaign: Campaign) -> str:
 
 def live_jobs(campaign: Campaign) -> list[slurm.Listed]:
     """The campaign's jobs on SLURM, a submitted driver's included."""
-    if not campaign.slurm_users:
+    if not campaign.slurm_users or is_copy(campaign):
         return []
     try:
-        listing = slurm.squeue(campaign.slurm_users)
+        listing = slurm.squeue(campaign.slurm_users, slurm.known_clusters(campaign.directory))
     except slurm.NoAnswerError as error:
         raise UserError(f"SLURM did not answer: {error}. Try again later.") from None
     folders = {campaign.job_name(case): case.folder for case in campaign.cases()}
@@ -40,10 +41,9 @@ def cancel(campaign: Campaign) -> int:
     running = [found for case in campaign.cases() if (found := _local_processes(case))]
     # Each job ends its solver and records the attempt, which takes a moment.
     processes.end([process for found in running for process in found], grace_seconds=15)
-    if jobs := live_jobs(campaign):
-        reply = slurm.call(["scancel", *(job.id for job in jobs)])
-        if reply.returncode and live_jobs(campaign):
-            raise UserError(f"scancel failed: {reply.stderr.strip()}. Run `edu cancel` again.")
+    jobs = live_jobs(campaign)
+    if (trouble := slurm.scancel(jobs)) and live_jobs(campaign):
+        raise UserError(f"scancel failed: {trouble}. Run `edu cancel` again.")
     return len(running) + len(jobs)
 
 
@@ -93,7 +93,8 @@ def retry(campaign: Campaign, numbers: list[int], *, fresh: bool = False) -> lis
     if numbers:
         runs = _named_runs(campaign, numbers)
     else:
-        own = [run for run in read_runs(campaign) if run.case > 0]
+        # Another run cannot mend a formula.
+        own = [run for run in read_runs(campaign) if run.case > 0 and not run.valueless]
         runs = [run for run in own if run.status == "failed" or run.case in streak]
     for run in runs:
         if run.case < 0:

@@ -14,6 +14,7 @@ from edu.campaign.store.attempt import Attempt, Outcome
 from edu.campaign.store.case import Case
 from edu.execution import leftovers
 from edu.execution.liveness import ATTEMPT_VARIABLE, BEAT_SECONDS, files_of, signature
+from edu.execution.pace import PaceLog
 from edu.files import has_room, read_json
 from edu.solvers.base import Solver
 
@@ -63,6 +64,10 @@ class Watch:
     _written: object = None
     _cut_at: float = float("inf")
 
+    def __post_init__(self) -> None:
+        position = self.solver.position if self.attempt.step.name == "solver" else lambda _: None
+        self._pace = PaceLog(self.attempt.file("pace"), lambda: position(self.case.folder))
+
     def run(self) -> Seen:
         step = self.attempt.step
         is_solver = step.name == "solver"
@@ -81,13 +86,16 @@ class Watch:
             seen = self._follow(child)
             is_full = not self._has_room()  # asked at once: there may be room again in a moment
             if seen.exit_code == 0 and not is_full and leftovers.descendants():
+                self.attempt.lingering_file.touch()  # in case we die before they end
                 seen = self._follow_leftovers(child)
+                self.attempt.lingering_file.unlink(missing_ok=True)
                 is_full = not self._has_room()
         finally:
             # Whatever it left behind would share the folder with the next attempt.
             marked = processes.marked(ATTEMPT_VARIABLE, self.attempt.start.token)
             processes.end([*{*marked, *leftovers.descendants()}], GRACE_SECONDS)
             child.kill()
+        self._pace.note(last=True)
         if seen.exit_code is None:
             signalled_at = min(self.terminated.at, self._cut_at) - SIGNAL_LAG_SECONDS
             seen = replace(seen, wrote_after_signal=signature(self._results())[1] > signalled_at)
@@ -139,6 +147,7 @@ class Watch:
 
     def _tend(self, child: subprocess.Popen[bytes]) -> tuple[Outcome, str] | None:
         """Do what is due, and say why the attempt must be cut off, if it must."""
+        self._pace.note()
         cause = self._cause_to_cut(child)
         if cause:
             self._cut_at = time.time()

@@ -12,6 +12,7 @@ from edu.execution.watch import Seen
 from edu.schedulers import SCHEDULERS, Ending
 from edu.solvers.base import Solver, Verdict
 from edu.solvers.logs import attempt_lines, log_lines
+from edu.solvers.shell import ShellSolver
 
 FOLDER_LOST = "the case's folder was moved or deleted"
 _LAST_LINES = 50
@@ -25,11 +26,14 @@ def end_of(solver: Solver, case: Case, attempt: Attempt, seen: Seen, job: Ending
         verdict = solver.judge(case.folder, attempt.log, seen.exit_code)
         logs = list(attempt_lines(case.folder, attempt.log, attempt.start.time).values())
     else:
-        logs = [log_lines(attempt.log)]
-        verdict = _verdict_on_a_step(logs[0], seen.exit_code)
+        verdict, logs = _verdict_on_a_step(solver, attempt, seen.exit_code)
     scheduler = SCHEDULERS[attempt.start.scheduler]
     in_steps = (scheduler.ending_in("\n".join(lines)) for lines in logs)
-    seen = replace(seen, disk_was_full=seen.disk_was_full or _tell_of_a_full_disk(logs))
+    seen = replace(
+        seen,
+        disk_was_full=seen.disk_was_full or _tell_of_a_full_disk(logs),
+        left_running=seen.left_running or attempt.lingering_file.exists(),
+    )
     judgement = weigh(
         Evidence(
             verdict,
@@ -66,11 +70,25 @@ def has_finished_after_all(solver: Solver, case: Case, attempt: Attempt) -> bool
     return verdict.state == "finished" and (verdict.is_proven or not end.needs_proof)
 
 
-def _verdict_on_a_step(lines: Sequence[str], exit_code: int | None) -> Verdict:
-    if exit_code == 0:
-        return Verdict("finished")
-    last_words = f": {lines[-1][:300]}" if lines else ""
-    return Verdict("crashed", f"it ended with status {exit_code}{last_words}")
+def _verdict_on_a_step(
+    solver: Solver, attempt: Attempt, exit_code: int | None
+) -> tuple[Verdict, list[list[str]]]:
+    """For a command of `before` or `after`, with the logs that it wrote."""
+    folder, own = attempt.case_folder, log_lines(attempt.log)
+    logs = {attempt.log: own}
+    if isinstance(solver, ShellSolver):
+        logs = {
+            path: list(lines)
+            for path, lines in solver.logs(folder, attempt.log).items()
+            if path == attempt.log or path.stat().st_mtime >= attempt.start.time
+        }
+        if exit_code and (refusal := solver.signs().licence_refusal(logs)):
+            return Verdict("licence", refusal.quoted(folder, attempt.log)), [*logs.values()]
+        if fatal := solver.signs().fatal_message(logs):
+            return Verdict("crashed", fatal.quoted(folder, attempt.log)), [*logs.values()]
+    last_words = f": {own[-1][:300]}" if own else ""
+    failure = Verdict("crashed", f"it ended with status {exit_code}{last_words}")
+    return Verdict("finished") if exit_code == 0 else failure, [*logs.values()]
 
 
 def _tell_of_a_full_disk(logs: Iterable[Sequence[str]]) -> bool:

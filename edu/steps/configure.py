@@ -1,6 +1,5 @@
 """Putting a campaign file into force, in a new folder or one with results."""
 
-import getpass
 import platform
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,6 +18,7 @@ from edu.errors import UserError
 from edu.execution import brakes, settle
 from edu.execution.policy import solved_by
 from edu.files import read_json, replace_file, to_json, write_once
+from edu.schedulers.slurm_commands import own_user
 from edu.steps.meaning import changes_of_meaning, deck_changes
 from edu.steps.parse import read_all_again
 from edu.templates.template import Template
@@ -88,7 +88,8 @@ def due_again(campaign: Campaign) -> set[int]:
                 is_mended = has_new_deck and is_suspect
             elif life.state in ("failed", "crashing"):
                 has_new_job = was.config.job != now.config.job and not solved_by(attempts)
-                is_mended = (has_new_launch and is_suspect) or (has_new_job and life.case in streak)
+                is_stuck = life.case in streak or len(lives) >= campaign.config.budget
+                is_mended = is_suspect and (has_new_launch or (has_new_job and is_stuck))
             else:
                 is_mended = False
             if was.after_steps != now.after_steps and solved_by(attempts):
@@ -123,7 +124,7 @@ def put_into_force(
         migration.claim_cases_folder(stored)
         announce(f"{campaign.directory} is a copy of {stored.location}, and gets its own jobs.")
         stored = None
-    users = {*(stored.slurm_users if stored else ()), *([getpass.getuser()] if on_slurm else ())}
+    users = {*(stored.slurm_users if stored else ()), *([own_user()] if on_slurm else ())}
     campaign = Campaign(
         campaign.directory,
         campaign.config,

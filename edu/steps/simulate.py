@@ -1,6 +1,5 @@
 """The simulate step: see to it that a case has one job, until it needs none."""
 
-import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -12,6 +11,7 @@ from edu.errors import UserError
 from edu.execution import brakes, settle
 from edu.execution.brakes import refuse_if_broken
 from edu.execution.job import job_command
+from edu.execution.policy import LET_IT_GO_ON
 from edu.files import has_room, read_json, write_once
 from edu.schedulers import Ending, Job, Scheduler
 from edu.steps.render import render
@@ -116,7 +116,7 @@ class Simulation:
         for node, cases in found.items():
             if node not in _reported_nodes:
                 _reported_nodes.add(node)
-                self.announce(
+                self.scheduler.site.alert(
                     f"Warning: node {node} is excluded from now on. Cases "
                     f"{', '.join(map(str, cases))} crashed there and work elsewhere. Tell your "
                     "administrators."
@@ -130,6 +130,8 @@ class Simulation:
             raise UserError("The campaign was cancelled. The same command resumes it.")
         if not (result := case.result()) or result.status != "ok":
             refuse_if_broken(self.campaign)
+            if result and LET_IT_GO_ON in result.reason:
+                self.scheduler.site.alert(f"Warning: {case} was stopped: {result.reason}.")
         elif brakes.nodes_that_crashed(case):
             self._bad_nodes()
 
@@ -175,7 +177,7 @@ class Simulation:
         if self.streak["disk-full"] >= PATIENCE and not last.end.progressed:
             raise UserError(f"{self.case} keeps filling the disk. Free more space, {RESUME}")
         if outcome == "licence":
-            time.sleep(seconds(job.licence_wait))
+            self.scheduler.site.pause(seconds(job.licence_wait))
 
     def _has_room(self) -> bool:
         """Records and solver's files may be on two disks."""
@@ -184,5 +186,6 @@ class Simulation:
 
     def _await_room(self) -> None:
         if not self._has_room():
-            self.announce(f"The disk of {self.campaign.directory} is full. Waiting for room.")
+            folder = self.campaign.directory
+            self.scheduler.site.alert(f"The disk of {folder} is full. Waiting for room.")
             settle.wait_until(self._has_room)

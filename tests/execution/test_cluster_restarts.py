@@ -1,5 +1,7 @@
 """The stand-in goes on from its checkpoints, and ends as if nothing had happened."""
 
+import json
+
 import pytest
 
 from support import soak
@@ -10,11 +12,12 @@ pytestmark = pytest.mark.cluster
 
 def test_a_run_longer_than_its_time_limit_checkpoints_and_goes_on(cluster, work):
     soak.configure(work, budget=1)
-    work.snakemake("--config", "directory=undisturbed")
+    soak.undisturbed(work)
     work.env["EDU_STANDIN_SECONDS"] = "20"
     work.snakemake(*SLURM, "--config", "job={time: 12s, max_attempts: 2}")
 
-    events = soak.records(work)[1]
+    lines = (work.folder / "cases/0001/standin.jsonl").read_text().splitlines()
+    events = list(map(json.loads, lines))
     pieces = len(events) // 2
     assert pieces > 1
     assert [e["event"] for e in events] == ["start", "stop"] * (pieces - 1) + ["start", "finish"]
@@ -23,9 +26,11 @@ def test_a_run_longer_than_its_time_limit_checkpoints_and_goes_on(cluster, work)
     assert work.table() == work.table("../../undisturbed/results.csv")
 
 
-def test_a_short_soak(cluster, work):
+def test_a_short_soak_of_two_levels(cluster, work):
+    kinds = ("node_failure", "preemption", "broken_node", "controller_outage", "deleted_folder")
+    faults = dict.fromkeys(kinds, 1)
     dealt, harm, _ = soak.soak(
-        cluster, work, budget=12, pace=12, kills=10, node_failures=2, outages=1, seed=1
+        cluster, work, budget=5, coarse=8, pace=12, kills=10, faults=faults, seed=1
     )
-    assert dealt == {"driver kill": 10, "node failure": 2, "controller outage": 1}
+    assert dealt == {"driver_kill": 10, **faults}
     assert not any(harm.values()), harm

@@ -1,4 +1,7 @@
-"""A stand-in campaign on the test cluster, under a seeded barrage of faults.
+"""A two-level campaign on the test cluster, under a seeded barrage of faults.
+
+The fine level is the stand-in. The coarse one is a script that gives no proof of finishing, and
+whose table looks whole at every step. Both exit 0 when they are signalled.
 
 The long form: PYTHONPATH=tests python -m support.soak
 """
@@ -6,6 +9,7 @@ The long form: PYTHONPATH=tests python -m support.soak
 import json
 import os
 import random
+import shutil
 import signal
 import tempfile
 import time
@@ -19,81 +23,145 @@ from support.waiting import wait_for
 from support.workdir import SLURM, Workdir
 
 SIGNALS = [signal.SIGKILL] * 5 + [signal.SIGHUP, signal.SIGINT, signal.SIGTERM]
-# The lock outlives neither the stand-in nor its node, and so shows two of them in one folder.
-COMMAND = """\
-exec 9>>solver.lock
-flock --nonblock 9 || echo >>overlaps
-while [ -e "$TEST_WORKDIR/control/hold-$EDU_CASE" ]; do sleep 0.2; done
-edu-standin
+# The lock outlives neither the solver nor its node, and so shows two of them in one folder.
+LAUNCHER = """\
+control=$TEST_WORKDIR/control
+note() { echo "$1 $EDU_CASE" >>"$control/ledger"; }
+trap 'exit 0' TERM
+[ -e "$control/broken-$SLURMD_NODENAME" ] && { note broken; echo "Illegal instruction"; exit 132; }
+exec 9>"$control/$EDU_CASE.lock"
+flock --nonblock 9 || note overlap
+note start
+while [ -e "$control/hold-$EDU_CASE" ]; do sleep 0.2; done
+"$@" || exit
+note finish
+"""
+COARSE = """\
+for step in $(seq $(($(cat state 2>/dev/null || echo 0) + 1)) 10); do
+    sleep $(awk "BEGIN { print ${EDU_STANDIN_SECONDS:-0} / 20 }")
+    value=$(awk "BEGIN { print $step / 10 * {{ 17 + 0.7 * SOI + RPM / 400 - CN / 7 }} }")
+    [ -e table.dat ] || echo "# step CA50" >table.dat
+    echo "$step $value" >>table.dat
+    echo $step >state.new && mv state.new state
+done
 """
 
 
-def configure(work, budget):
+def configure(work, budget, coarse=0):
+    def launched(program):
+        return f'${{SLURM_JOB_ID:+srun --ntasks=1}} bash "$TEST_WORKDIR/launch.sh" {program}'
+
     config = yaml.safe_load((work.path / "config/config.yaml").read_text())
     config |= {"budget": budget, "directory": "campaigns/test"}
-    config["design"]["size"] = budget // 2
-    config["search"]["batch_size"] = 3
-    config["simulator"]["command"] = COMMAND
-    config["job"] |= {"poll_seconds": 1, "latency_seconds": 5}
+    config["design"]["size"] = (coarse or budget) // 2
+    config["search"] |= {"batch_size": 3, "method": "basket", "backend": "numpy"}
+    config["simulator"]["command"] = launched("edu-standin")
+    config["job"] |= {"tasks": 64, "poll_seconds": 1, "latency_seconds": 5}
+    work.write("launch.sh", LAUNCHER)
+    if coarse:
+        (work.path / "coarse").mkdir()
+        work.write("coarse/model.sh", f"# {{{{ GPP }}}} W\n{COARSE}")
+        simulator = {"kind": "command", "template": "coarse", "command": launched("bash model.sh")}
+        simulator["checkpoints"] = "state"
+        simulator["outputs"] = {"CA50": {"file": "table.dat", "column": "CA50", "unit": "CAD"}}
+        config["coarse"] = {"runs": coarse, "simulator": simulator, "job": {"tasks": 32}}
     work.write("config/config.yaml", yaml.safe_dump(config, sort_keys=False))
 
 
-def records(work):
-    """The stand-in's own events, by case."""
-    return {
-        int(file.parent.name): [json.loads(line) for line in file.read_text().splitlines()]
-        for file in work.folder.glob("cases/*/standin.jsonl")
-    }
+def undisturbed(work):
+    work.snakemake("--config", "directory=undisturbed", "scheduler=local")
+    (work.control / "ledger").unlink()
+    return (work.path / "undisturbed/results.csv").read_text()
 
 
-def busy_nodes(cluster, work):
-    return cluster.jobs(work.identity(), "%N", states="R")
+class Faults:
+    """Each is dealt while a driver runs."""
+
+    def __init__(self, cluster, work, rng):
+        self.cluster, self.work, self.rng = cluster, work, rng
+        self.lost_under_way = set()
+        self.sound_nodes = ["n1", "n2"]
+
+    def _busy_node(self):
+        nodes = wait_for(lambda: self.cluster.jobs(self.work.identity(), "%N", states="R"), 600)
+        return self.rng.choice(sorted(nodes))
+
+    def node_failure(self):
+        self.cluster.reboot(self._busy_node())
+
+    def preemption(self):
+        """With a grace time, which signals the steps and not the job."""
+        run, node = self.cluster.run, self._busy_node()
+        run("scontrol", "update", "partition=main", "GraceTime=5")
+        run("sbatch", "--wait", "-purgent", f"--nodelist={node}", "--exclusive", "--wrap=true")
+        run("scontrol", "update", "partition=main", "GraceTime=0")
+
+    def broken_node(self):
+        """One node at a time fails every solver that starts on it."""
+        for repaired in self.work.control.glob("broken-*"):
+            repaired.unlink()
+        (self.work.control / f"broken-{self.sound_nodes.pop(0)}").touch()
+
+    def controller_outage(self):
+        self.cluster.stop_controller()
+        time.sleep(15)
+
+    def deleted_folder(self):
+        """Mostly of a finished case, and now and then of one that is queued or running."""
+        folders = wait_for(lambda: sorted(self.work.folder.glob("cases/[0-9]*")))
+        recent = folders[-4:] if self.rng.random() < 0.4 else folders
+        folder = self.rng.choice(recent)
+        if not (self.work.folder / "records" / folder.name / "result.json").exists():
+            self.lost_under_way.add(int(folder.name))
+        shutil.rmtree(folder, ignore_errors=True)
 
 
-def soak(cluster, work, *, budget, pace, kills, node_failures, outages, seed):
-    """Returns the faults that were dealt and the harm that was done."""
-    configure(work, budget)
-    work.snakemake("--config", "directory=undisturbed")
+def soak(cluster, work, *, budget, coarse, pace, kills, faults, seed):
+    """Returns the faults that were dealt, the harm that was done, and what it all took."""
+    configure(work, budget, coarse)
+    expected, cases = undisturbed(work), budget + coarse
     work.env["EDU_STANDIN_SECONDS"] = str(pace)
-    work.hold(budget)  # so that the campaign outlasts the faults, however quick the machine
+    work.hold(cases)  # so that the campaign outlasts the faults, however quick the machine
 
     rng, dealt = random.Random(seed), Counter()
-    extras = ["node failure"] * node_failures + ["controller outage"] * outages
+    dealer, extras = Faults(cluster, work, rng), list(Counter(faults).elements())
     rng.shuffle(extras)
     due = dict(zip(sorted(rng.sample(range(2, kills), len(extras))), extras, strict=True))
     for kill in range(kills):
         driver = work.start(*SLURM)
         if kill in due or rng.random() < 0.8:  # the others die as they start up
             wait_for(lambda d=driver: "runs to go" in d.printed() or d.poll() is not None)
-        if due.get(kill) == "node failure":
-            nodes = wait_for(lambda: busy_nodes(cluster, work))
-            cluster.reboot(rng.choice(sorted(nodes)))
-        elif kill in due:
-            cluster.stop_controller()
-            time.sleep(15)
-        time.sleep(rng.expovariate(1 / 0.8))
+        if kill in due:
+            getattr(dealer, due[kill])()
+        time.sleep(rng.expovariate(1 / 2))
         assert driver.poll() is None, driver.printed()
         os.killpg(driver.pid, rng.choice(SIGNALS))
         driver.wait()
-        if due.get(kill) == "controller outage":
+        if due.get(kill) == "controller_outage":
             cluster.start_controller()
-        dealt.update(filter(None, ["driver kill", due.get(kill)]))
-    work.release(budget)
+        dealt.update(filter(None, ["driver_kill", due.get(kill)]))
+    finished_in_time = len(list(work.folder.glob("records/*/result.json")))
+    work.release(cases)
     work.snakemake(*SLURM)
 
-    events = records(work)
-    finishes = {case: sum(e["event"] == "finish" for e in seen) for case, seen in events.items()}
-    starts = [[e["crank"] for e in seen if e["event"] == "start"] for seen in events.values()]
-    results = (work.folder / "results.csv").read_text()
+    records = [*work.folder.glob("records/*"), *work.folder.glob("set-aside/*/.records")]
+    starts, ends = (
+        [json.loads(file.read_text()) for place in records for file in place.glob(f"*.{end}.json")]
+        for end in ("start", "end")
+    )
+    twice = {case for case, count in work.events("finish").items() if count > 1}
     return dealt, {
-        "lost": budget - sum(status in ("ok", "misfire") for status in work.statuses()),
-        "finished twice": sum(count > 1 for count in finishes.values()),
-        "two solvers in a folder": len(list(work.folder.glob("cases/*/overlaps"))),
-        "table differs": results != (work.path / "undisturbed/results.csv").read_text(),
+        "lost": cases - sum(status in ("ok", "misfire") for status in work.statuses()),
+        "finished twice": len(twice - dealer.lost_under_way),
+        "two solvers in a folder": work.events("overlap").total(),
+        "table differs": (work.folder / "results.csv").read_text() != expected,
     }, {
-        "solver starts": sum(map(len, starts)),
-        "from a checkpoint": sum(crank > cranks[0] for cranks in starts for crank in cranks),
-        "jobs": len(list(work.folder.glob("cases/*/attempts/slurm-*.log"))),
+        "finished under fire": finished_in_time,
+        "folders deleted under way": len(dealer.lost_under_way),
+        "starts on a broken node": work.events("broken").total(),
+        "attempts": len(starts),
+        "from a checkpoint": sum(start["progress"] is not None for start in starts),
+        **Counter(end["outcome"] for end in ends),
     }  # fmt: skip
 
 
@@ -101,7 +169,9 @@ if __name__ == "__main__":
     with temporary_cluster() as test_cluster, tempfile.TemporaryDirectory() as scratch:
         workdir = Workdir(Path(scratch, "work"))
         workdir.env |= test_cluster.env
-        sizes = {"budget": 60, "pace": 40, "kills": 120, "node_failures": 12, "outages": 3}
+        all_faults = {"node_failure": 30, "preemption": 10, "broken_node": 2}
+        all_faults |= {"controller_outage": 3, "deleted_folder": 20}
+        sizes = {"budget": 30, "coarse": 40, "pace": 40, "kills": 300, "faults": all_faults}
         try:
             print(*map(dict, soak(test_cluster, workdir, **sizes, seed=0)), sep="\n")
         finally:

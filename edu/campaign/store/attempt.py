@@ -80,6 +80,11 @@ class Attempt:
         return self.case_folder / "attempts" / f"{prefix}{self.number:03d}.log"
 
     @property
+    def lingering_file(self) -> Path:
+        """There while the command has returned, and processes of it have not."""
+        return self.file("lingering")
+
+    @property
     def process(self) -> Process:
         return Process(**self.start.process)
 
