@@ -10,8 +10,9 @@ demo: $(VENV)/.installed
 	$(BIN)/edu status config/config.yaml
 
 # Most of the tests' time is spent waiting for SLURM, so more workers than cores pay off.
+# They start thousands of Pythons, which must not each compile the package again.
 test: $(VENV)/.developing
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
