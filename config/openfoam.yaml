@@ -16,13 +16,12 @@ objective:
 design: {size: 15}
 search: {batch_size: 5}
 simulator:
-  kind: command
+  kind: openfoam
   template: templates/openfoam
-  setup:
-    # Debian's package. On a cluster, more likely: module load openfoam
-    - export WM_PROJECT_DIR=${WM_PROJECT_DIR:-/usr/share/openfoam}
-  command: bash run.sh "$EDU_TASKS"
+  # Debian's package needs no setup. On a cluster, add: setup: module load openfoam
+  before: [blockMesh > log.blockMesh, decomposePar -force > log.decomposePar]
+  command: mpirun -np "$EDU_TASKS" simpleFoam -parallel > log.simpleFoam
+  must_converge: true
   outputs:
     pressure_gradient: {file: log.simpleFoam, pattern: "pressure gradient =", unit: m/s^2}
-  checkpoints: processor0/*/U
 job: {nodes: 1, tasks: 2, time: "00:10:00", poll_seconds: 2}

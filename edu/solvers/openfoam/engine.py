@@ -57,8 +57,8 @@ def _table(case: Path, column: str, region: str | None) -> Series | None:
             zones.setdefault((zone and zone[2]) or "all", path.parents[1].name)
     if not zones:
         return None
-    name = zones.get(region or "all") or (len(zones) == 1 and not region and [*zones.values()][0])
-    if not name:
+    name = zones.get(region or (next(iter(zones)) if len(zones) == 1 else "all"))
+    if name is None:
         raise UserError(
             f"{case} has {column} of these cells: {', '.join(zones)}. Name the cylinder's with "
             "simulator.region, or --region."

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from edu.engine.cycles import choice_faults
+from edu.engine.names import part_faults
 from edu.errors import UserError
 from edu.solvers.openfoam.checkpoints import rank_folders, time_folders
 from edu.solvers.openfoam.control import MESH_MOTION, is_engine
@@ -47,6 +48,7 @@ def faults(run: Run, settings: OpenFoamSettings, engine_outputs: Sequence[str]) 
         )
     if control.end is not None:
         yield from choice_faults(settings, run.start, control.end)
+        yield from part_faults(engine_outputs, settings, run.start, control.end)
 
 
 def advice(settings: OpenFoamSettings) -> Iterator[str]:

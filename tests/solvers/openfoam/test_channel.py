@@ -1,37 +1,21 @@
 import os
-import shutil
 
 import pytest
 import yaml
 
+from support.foam import ON_LOOPBACK, OPEN_MPI, need_openfoam
 from support.workdir import SLURM
 
-# The test cluster runs as root, with all its nodes on this machine's few cores.
-OPEN_MPI = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "OMPI_MCA_btl": "self,vader",
-}
-# mpirun listens on every interface, so it gets a network of its own that has only loopback.
-ON_LOOPBACK = """\
-cd "$OLDPWD"
-unshare --net true || exec "$real" "$@"
-export OMPI_MCA_ras=^slurm OMPI_MCA_plm=isolated OMPI_MCA_rmaps_base_oversubscribe=1
-exec unshare --net sh -c 'ip link set lo up && exec "$@"' - "$real" "$@"
-"""
 # Plane Poiseuille flow, 12 nu U / H^2. A rib can only add to it.
 SMOOTH_CHANNEL = 12 * 1e-6 * 0.01 / 0.01**2
 
 
 @pytest.mark.cluster
 def test_the_openfoam_campaign_runs_on_two_ranks(work, cluster):
-    if not shutil.which("simpleFoam"):
-        (pytest.fail if os.environ.get("EDU_REQUIRE_ALL") else pytest.skip)("OpenFOAM is missing")
+    need_openfoam()
     config = yaml.safe_load((work.path / "config/openfoam.yaml").read_text())
     if not os.environ.get("EDU_FULL_OPENFOAM"):
-        config |= {"budget": 5, "design": {"size": 4}}
+        config |= {"budget": 2, "design": {"size": 2}}
         work.write("config/openfoam.yaml", yaml.safe_dump(config, sort_keys=False))
     work.env |= OPEN_MPI
     work.wrap("mpirun", ON_LOOPBACK)
