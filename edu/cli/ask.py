@@ -26,12 +26,10 @@ def command(
     """Write the next batch as CSV, to run elsewhere. Asking again gives the same cases."""
     opened, runs = ask(campaign, more=more)
     config = opened.config
-    rows = [{"case": run.case, **run.params} for run in runs]
-    text = (
-        json.dumps(rows, indent=2) + "\n"
-        if as_json
-        else csv_text(["case", *config.parameters], rows)
-    )
+    columns = ["case", *config.parameters, *(["fidelity"] if config.coarse else [])]
+    cells = [{"case": run.case, "fidelity": run.fidelity, **run.params} for run in runs]
+    rows = [{name: each.get(name) for name in columns} for each in cells]
+    text = json.dumps(rows, indent=2) + "\n" if as_json else csv_text(columns, rows)
     if output is None:
         print(text, end="")
     elif output.exists() and _may_hold_results(output, text):

@@ -1,31 +1,50 @@
 from dataclasses import asdict
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from edu.campaign.config.loading import pasting_warnings
 from edu.checks import campaign as check
+from edu.checks.against import check_against
 from edu.cli.arguments import AsJson, CampaignPath, ProfileName
 from edu.driver.profile import read_profiles
 from edu.files import to_json
 from edu.steps.configure import as_named
+from edu.text import printable
 
 
 def command(
-    campaign: CampaignPath, profile: ProfileName = "slurm", as_json: AsJson = False
+    campaign: CampaignPath,
+    profile: ProfileName = "slurm",
+    as_json: AsJson = False,
+    against: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="Read a case that you ran by hand, and show where each output comes from.",
+        ),
+    ] = None,
+    log: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="With --against: what the solver printed in that run."),
+    ] = None,
 ) -> None:
     """Find what would fail before any CPU hour is spent, and print the cost."""
     findings = check.Findings()
     checked = as_named(campaign)
     if campaign.is_file():
-        _check_encoding(campaign, findings)
+        findings.warnings += pasting_warnings(campaign)
     check.check_cases(checked, findings)
     check.check_model(checked, findings)
+    trial = check_against(checked, against, findings, log) if against else None
     # Outside a working directory there is no profile to read, unless one is named.
     profiles = [profile] if profile != "slurm" or Path(profile).exists() else []
     check.check_slurm(checked, read_profiles(profiles).resources, findings)
     cost = check.cost(checked)
     if as_json:
-        print(to_json({"ok": not findings.faults, **asdict(findings), **cost}), end="")
+        more = {"against": asdict(trial)} if trial else {}
+        print(to_json({"ok": not findings.faults, **asdict(findings), **cost, **more}), end="")
     else:
         for label, lines in (("ok", findings.passed), ("warning", findings.warnings)):
             for line in lines:
@@ -35,17 +54,9 @@ def command(
             f"{cost['hours_per_run']:.3g} h = {cost['cpu_hours']:,} CPU hours, and "
             f"{cost['days']:.3g} days if each batch runs at once with no wait in the queue."
         )
+        if trial:
+            print("", *map(printable, trial.lines()), sep="\n")
     for fault in findings.faults:
         typer.echo(f"edu: {fault}", err=True)
     if findings.faults:
         raise typer.Exit(2)
-
-
-def _check_encoding(file: Path, findings: check.Findings) -> None:
-    try:
-        file.read_bytes().decode()
-    except UnicodeDecodeError:
-        findings.warnings.append(
-            f"{file} is not UTF-8, which Snakemake's --configfile needs. Save it as UTF-8, or "
-            f"name it with --config campaign={file}."
-        )

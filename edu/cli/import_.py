@@ -25,9 +25,13 @@ def command(
     sheet: SheetName = None,
     decimal: DecimalMark = None,
     as_json: AsJson = False,
+    coarse: Annotated[
+        bool,
+        typer.Option("--coarse", help="They are coarse runs, or results of a simpler model."),
+    ] = False,
 ) -> None:
     """Add earlier runs. They inform the search and do not count toward the budget."""
-    options = TableOptions(sheet, decimal)
+    options = TableOptions(sheet, decimal, coarse)
     done = import_runs(campaign, sources, options, lambda text: print(text, file=sys.stderr))
     if as_json:
         print(json.dumps(asdict(done), indent=2))

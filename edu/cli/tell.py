@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from edu.campaign.store.campaign import open_campaign
+from edu.campaign.store.runs import formula_notes, read_runs
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.cli.table_options import DecimalMark, SheetName
 from edu.exchange.external import tell
@@ -27,7 +28,10 @@ def command(
     if as_json:
         print(json.dumps(asdict(told), indent=2))
         return
-    print(f"Results recorded: {told.recorded}. Already known: {told.known}.")
+    print(f"Results recorded: {told.recorded}. Already known: {told.known}.", *told.notes, sep="\n")
+    if opened.config.derived:
+        for note in formula_notes(read_runs(opened)):
+            print(note)
     if told.awaited:
         cases = ", ".join(map(str, told.awaited))
         print(f"Still awaited: case {cases}. For a run that failed, write `failed` as its result.")

@@ -1,17 +1,20 @@
 """Cases that are run elsewhere: asked for as a table, and told back as one."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from edu.campaign.config import Config
 from edu.campaign.store.campaign import Campaign
-from edu.campaign.store.case import Result
+from edu.campaign.store.case import Case, Result
 from edu.campaign.store.lock import DriverLock
 from edu.campaign.store.plan import make_plan
-from edu.campaign.store.runs import Run, read_runs
+from edu.campaign.store.runs import Run, read_runs, recorded_runs
 from edu.errors import UserError
+from edu.exchange import run_tables
 from edu.exchange.run_tables import TableOptions, read_run_table, result_of, same_outcome
+from edu.search.parameter import Parameter, Value
 from edu.steps.configure import as_named, put_into_force
 from edu.steps.propose import propose
 from edu.steps.render import render
@@ -26,6 +29,7 @@ class Told:
     recorded: int
     known: int
     awaited: list[int]
+    notes: list[str] = field(default_factory=list)
 
 
 def ask(path: Path, *, more: bool = False) -> tuple[Campaign, list[Run]]:
@@ -68,17 +72,21 @@ def _is_the_workflows(campaign: Campaign, number: int) -> bool:
 
 def tell(campaign: Campaign, path: Path, options: TableOptions) -> Told:
     """Record the results in a table. If one row is at fault, none is recorded."""
-    config, objective = campaign.config, campaign.config.objective.output
-    table = _read(config, path, options)
+    config, notes = campaign.config, list[str]()
+    table, needed = _read(config, path, options), run_tables.objective_inputs(config)
     with DriverLock(campaign.directory):
-        runs = {run.case: run for run in read_runs(campaign)}
+        runs = {run.case: run for run in recorded_runs(campaign)}
+        table = run_tables.in_campaigns_units(config, table, path, [*runs.values()], notes)
         results: dict[int, Result] = {}
-        known = 0
+        additions: dict[int, Result] = {}
+        known, good = 0, []
         for row in table.rows:
             result = result_of(config, table, row, blank_fails=False)
             if result is None:
                 continue
             run = _run_of(config, row, runs)
+            result = replace(result, fidelity=run.fidelity)
+            good += [row] if result.status == "ok" else []
             if run.status == "pending" and run.case not in results:
                 if _is_the_workflows(campaign, run.case):
                     raise UserError(
@@ -88,13 +96,25 @@ def tell(campaign: Campaign, path: Path, options: TableOptions) -> Told:
                 continue
             earlier = results.get(run.case) or run
             outputs = earlier.outputs if earlier.status in ("ok", "withdrawn") else {}
-            if not same_outcome(outputs, result.outputs, objective):
+            shared = outputs.keys() & result.outputs.keys()
+            if not same_outcome(outputs, result.outputs, *needed, *shared):
                 raise UserError(_conflict(row, run))
+            if run.case > 0 and run.status == "ok" and result.outputs.keys() - shared:
+                additions[run.case] = result
             known += 1
         for number, result in results.items():
             campaign.case(number).record(result)
+        for number, result in additions.items():
+            _add_outputs(campaign.case(number), result)
+    notes += [f"Further outputs were added to {len(additions)} known runs."] * bool(additions)
+    notes += run_tables.remarks(config, table, path, good)
     awaited = [n for n, run in runs.items() if run.status == "pending" and n not in results]
-    return Told(len(results), known, awaited)
+    return Told(len(results), known, awaited, notes)
+
+
+def _add_outputs(case: Case, told: Result) -> None:
+    if old := case.result():
+        case.revise(replace(old, outputs=told.outputs | old.outputs, units=told.units | old.units))
 
 
 def _conflict(row: Row, run: Run) -> str:
@@ -111,35 +131,42 @@ def _read(config: Config, path: Path, options: TableOptions) -> Table:
     """Rows name their case by its parameters or by its number; best by both."""
     names = list(config.parameters)
     try:
-        table = read_run_table(config, path, names, options, also=["case"])
+        return read_run_table(config, path, list(config.varied), options, also=["case", *names])
     except MissingColumnsError as error:
         try:
-            table = read_run_table(config, path, ["case"], options, also=names)
+            return read_run_table(config, path, ["case"], options, also=names)
         except MissingColumnsError:
             raise error from None
-    if not table.rows:
-        raise UserError(f"{path} has a header but no runs. Check that it is the right file.")
-    return table
 
 
 def _run_of(config: Config, row: Row, runs: dict[int, Run]) -> Run:
+    values, fidelity = _values(config, row), run_tables.fidelity_of(config, row)
     if "case" in row.numbers:
         number = row.numbers["case"]
         if number not in runs:
             raise UserError(f"{row.place}: there is no case {number:g}. Mend the number.")
         run = runs[int(number)]
-        gaps = _gaps(config, row, run)
+        if fidelity not in (None, run.fidelity):
+            raise UserError(
+                f"{row.place}: case {run.case} is a {run.fidelity} run, not a {fidelity} one. "
+                "If that is what ran, add it with `edu import` and withdraw the case."
+            )
+        gaps = _gaps(config, values, run)
         for name in (name for name, gap in gaps.items() if gap > ROUNDING):
             raise UserError(
                 f"{row.place}: case {run.case} has {name} = {run.params.get(name)}, not "
-                f"{row.numbers[name]}. Mend the row. If that is what ran, add it with "
+                f"{values[name]}. Mend the row. If that is what ran, add it with "
                 "`edu import` and withdraw the case."
             )
         return run
-    if not row.numbers.keys() >= config.parameters.keys():
+    if not values.keys() >= config.varied.keys():
         raise UserError(f"{row.place} has neither a case number nor all parameters. Fill them in.")
-    distance = {number: max(_gaps(config, row, run).values()) for number, run in runs.items()}
-    near = sorted((n for n in runs if distance[n] <= ROUNDING), key=distance.__getitem__)
+    distance = {
+        number: max(_gaps(config, values, run).values())
+        for number, run in runs.items()
+        if fidelity in (None, run.fidelity)
+    }
+    near = sorted((n for n in distance if distance[n] <= ROUNDING), key=distance.__getitem__)
     if not near:
         raise UserError(
             f"{row.place} is none of the cases that were asked for. Use `edu import` for such runs."
@@ -149,18 +176,32 @@ def _run_of(config: Config, row: Row, runs: dict[int, Run]) -> Run:
     return runs[near[0]]
 
 
-def _gaps(config: Config, row: Row, run: Run) -> dict[str, float]:
-    """For each parameter in the row, how far it is from the run's, as a share of its range."""
-    gaps = {}
-    for name, parameter in config.parameters.items():
-        if name not in row.numbers:
-            continue
-        scale = math.log if parameter.log else float
-        try:
-            gap = abs(scale(row.numbers[name]) - scale(run.params[name]))
-        except (KeyError, ValueError):
-            gap = math.inf
-        if math.isnan(gap) or (parameter.integer and gap):
-            gap = math.inf
-        gaps[name] = gap / (scale(parameter.high) - scale(parameter.low))
-    return gaps
+def _values(config: Config, row: Row) -> dict[str, Value]:
+    """The parameters that the row has."""
+    cells: dict[str, Value] = {**row.numbers, **row.words}
+    values = {name: cells[name] for name in config.parameters if cells.get(name, "") != ""}
+    for name, span in config.ranges.items():
+        if name in values and span.is_words:
+            with suppress(UserError):  # a word that is no longer listed may still be a case's
+                values[name] = span.read(values[name])
+    return values
+
+
+def _gaps(config: Config, values: dict[str, Value], run: Run) -> dict[str, float]:
+    """For each of these parameters, how far it is from the run's, as a share of its range."""
+    ranges = config.ranges
+    return {name: _gap(ranges[name], x, run.params.get(name)) for name, x in values.items()}
+
+
+def _gap(span: Parameter, told: Value, asked: Value | None) -> float:
+    if told == asked:
+        return 0.0
+    if isinstance(told, str) or isinstance(asked, str | None) or span.integer:
+        return math.inf
+    if not (math.isfinite(told) and span.can_hold(told) and span.can_hold(asked)):
+        return math.inf
+    if span.is_fixed:
+        return 0.0 if math.isclose(told, asked, rel_tol=ROUNDING) else math.inf
+    # Another of the listed values is another run, however near.
+    is_another = span.choices and span.allows(told) and span.read(told) != asked
+    return math.inf if is_another else abs(span.share(told) - span.share(asked))

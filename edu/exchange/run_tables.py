@@ -1,79 +1,196 @@
-"""What the rows of a user's table say about runs."""
+"""What the rows of a user's table say about runs, in the campaign's names and units."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from edu.campaign.config import Config
+from edu.campaign.config import OWN_COLUMNS, Config
+from edu.campaign.config.derived import OUTPUT_PREFIX
 from edu.campaign.store.case import Result
-from edu.tables import Row, Table, read_table
+from edu.campaign.store.records import Fidelity
+from edu.campaign.store.runs import Run
+from edu.engine import names as engine
+from edu.errors import UserError
+from edu.exchange.endings import ending_of, has_doubtful_remark
+from edu.tables import MissingColumnsError, Row, Table, read_table, units
+from edu.tables.numbers import DECIMAL_MARKS
 
 NOT_A_SOLVER = ("stand-in", "analytic")
 
-_FAILED = {"failed", "fail", "crashed", "diverged", "error", "aborted", "timeout"}
-_NOT_A_RESULT = {"withdrawn", "pending", "queued", "running", "planned", "cancelled"}
+_LEVELS: dict[str, Fidelity] = {"fine": "fine", "high": "fine", "coarse": "coarse", "low": "coarse"}
 
 
 @dataclass(frozen=True)
 class TableOptions:
     sheet: str | None = None
     decimal: Literal["point", "comma"] | None = None
+    coarse: bool = False
 
 
 def output_headings(config: Config) -> dict[str, str]:
-    """The heading of each output that the search needs, the objective's first."""
-    taken = {*config.parameters, "case", "status", "source"}
-    names = [config.objective.output, *config.objective.limits]
-    return {name: f"output_{name}" if name in taken else name for name in names}
+    """The heading of each output that the campaign uses, the objective's first."""
+    taken = {*config.parameters, *OWN_COLUMNS, "fidelity", "stale"}
+    return {name: OUTPUT_PREFIX * (name in taken) + name for name in config.used_outputs}
+
+
+def objective_inputs(config: Config) -> tuple[str, ...]:
+    """The outputs without which a run has no result: the objective, or what its formula needs."""
+    return config.formulas.inputs([config.objective.output]) or config.solver_outputs
+
+
+def output_units(config: Config, runs: Sequence[Run]) -> dict[str, str]:
+    """As declared, or else as the solver gives them, or else as the earlier runs have them."""
+    known = [run for run in runs if run.status != "withdrawn"]
+    seen = {name: unit for run in known for name, unit in run.units.items()}
+    declared = getattr(config.simulator, "outputs", {})
+    built_in = engine.UNITS if config.solver().has_traces() else {}
+    return (
+        seen
+        | {name: unit for name, unit in built_in.items() if name not in declared}
+        | {name: each.unit for name, each in declared.items() if getattr(each, "unit", "")}
+    )
 
 
 def read_run_table(
     config: Config, path: Path, keys: Sequence[str], options: TableOptions, also: Sequence[str] = ()
 ) -> Table:
     """`keys` are the columns that tell the runs apart; those in `also` may be absent."""
-    objective, *limited = output_headings(config).values()
-    return read_table(
-        path,
-        required=[*keys, objective],
-        optional=[*limited, *also],
-        words=["status", "source"],
-        sheet=options.sheet,
-        decimal={"point": ".", "comma": ",", None: None}[options.decimal],
+    headings, needed = output_headings(config), objective_inputs(config)
+    about = [name for name in ("status", "source", "fidelity") if name not in config.parameters]
+    try:
+        table = read_table(
+            path,
+            required=[*keys, *(headings[name] for name in needed)],
+            optional=[*headings.values(), *also],
+            words=[*about, *(name for name, span in config.ranges.items() if span.is_words)],
+            sheet=options.sheet,
+            decimal=DECIMAL_MARKS[options.decimal],
+            also_called={
+                heading: name
+                for name, heading in headings.items()
+                if name not in (heading, "case", *config.parameters)
+            },
+        )
+    except MissingColumnsError as error:
+        if config.objective.output not in config.derived:
+            raise
+        why = f"{config.objective.output} is a formula, and is always computed afresh."
+        raise MissingColumnsError(f"{error} {why}") from None
+    if not table.rows:
+        raise UserError(f"{path} has a header but no runs. Check that it is the right file.")
+    return table
+
+
+def in_campaigns_units(
+    config: Config, table: Table, path: Path, runs: Sequence[Run], notes: list[str]
+) -> Table:
+    headings, known = output_headings(config), output_units(config, runs)
+    wanted = {name: parameter.unit for name, parameter in config.parameters.items()}
+    wanted |= {heading: known.get(name, "") for name, heading in headings.items()}
+    rows = [replace(row, numbers=dict(row.numbers)) for row in table.rows]
+    for name in filter(wanted.__contains__, table.columns):
+        given, span = table.units.get(name, ""), config.ranges.get(name)
+        filled = [row for row in rows if name in row.numbers]
+        is_share = span is not None and max(-span.low, span.high) <= 1
+        unit = wanted[name] or given or ("-" if is_share else "")
+        for row in (row for row in filled if name in row.percent):
+            row.numbers[name] = scaled(row.numbers[name], _percent(row, name, unit))
+        plain = [row for row in filled if name not in row.percent]
+        factor = units.factor(given, unit) if given and plain else 1.0
+        clash = f"{path} gives {name} in '{given}', and the campaign in '{unit}'."
+        if factor is None and given != "-" != unit:
+            # Only a parameter has a range, which can show two spellings to be one unit.
+            fits = span and any(span.low <= row.numbers[name] <= span.high for row in plain)
+            if not fits or units.differ(given, unit):
+                raise UserError(f"{clash} Convert the column, or spell the unit alike.")
+            notes.append(f"{clash} They were taken to be the same.")
+        elif factor not in (None, 1):
+            if given == "-":  # which may be a fraction, or only say that no unit was given
+                raise UserError(f"{clash} Write [fraction] or [{unit}] in its heading.")
+            notes.append(f"{clash} Its numbers were multiplied by {factor:g}.")
+            for row in plain:
+                row.numbers[name] = scaled(row.numbers[name], factor or 1)
+    converted = {name: wanted.get(name) or unit for name, unit in table.units.items()}
+    return replace(table, rows=rows, units=converted)
+
+
+def scaled(value: float, factor: float) -> float:
+    """So that 72 bar are 7.2 MPa, and not 7.200000000000001."""
+    return float(f"{value * factor:.15g}")
+
+
+def _percent(row: Row, name: str, unit: str) -> float:
+    if factor := unit and units.factor("%", unit):
+        return factor
+    shown = row.numbers[name]
+    raise UserError(
+        f"{row.place}: {name} is {shown:g}%, which may mean {shown:g} or {shown / 100:g}. Write "
+        "plain numbers, or say which with the unit % or fraction, in the campaign or the heading."
     )
 
 
 def result_of(config: Config, table: Table, row: Row, blank_fails: bool) -> Result | None:
     """None for a row that has no result yet, or was withdrawn."""
-    status = row.words.get("status", "").lower()
-    headings = output_headings(config)
+    ending, said = ending_of(row)
+    headings, needed = output_headings(config), objective_inputs(config)
     given = {name: row.numbers[each] for name, each in headings.items() if each in row.numbers}
     outputs = {name: value for name, value in given.items() if math.isfinite(value)}
     units = {name: table.units[headings[name]] for name in outputs if headings[name] in table.units}
     # Rows from another campaign's results.csv stay marked as not from a solver.
     marked = row.words.get("source")
     source = marked if marked in NOT_A_SOLVER else "imported"
-    objective = config.objective.output
-    if status in _NOT_A_RESULT:
+    if ending == "none":
         return None
-    if status == "misfire" or status in _FAILED:
-        kind: Literal["misfire", "failed"] = "misfire" if status == "misfire" else "failed"
-        return Result(kind, reason=f"{row.place} says '{status}'", source=source)
-    if objective in outputs:
+    if ending != "ok":
+        return Result(ending, reason=f"{row.place} says '{said}'", source=source)
+    lacking = [name for name in needed if name not in outputs]
+    if not lacking:
         return Result("ok", outputs, units, source=source)
-    if objective in given or blank_fails:
-        return Result("failed", reason=f"{row.place} has no value of {objective}", source=source)
+    if blank_fails or given.keys() & lacking:
+        return Result("failed", reason=f"{row.place} has no value of {lacking[0]}", source=source)
     return None
 
 
-def agree(first: float, second: float) -> bool:
+def fidelity_of(config: Config, row: Row) -> Fidelity | None:
+    word = "" if "fidelity" in config.parameters else row.words.get("fidelity", "")
+    if word and word.lower() not in _LEVELS:
+        raise UserError(f"{row.place}: the fidelity is '{word}'. Write fine or coarse.")
+    return _LEVELS.get(word.lower())
+
+
+def remarks(config: Config, table: Table, path: Path, good: Sequence[Row]) -> list[str]:
+    """What the user should know about a table that could be read. `good` rows have a result."""
+    notes = [f"{place} sums up the other rows, and was left out." for place in table.summaries]
+    headings = output_headings(config)
+    for name in config.used_outputs:
+        lacking = [
+            row for row in good if not math.isfinite(row.numbers.get(headings[name], math.nan))
+        ]
+        effect = "They cannot be tolerable" if name in config.solver_outputs else "Formulas need it"
+        if lacking:
+            notes.append(
+                f"{path} has no {headings[name]} for {len(lacking)} of its runs. {effect}: add it, "
+                "and give the table again."
+            )
+    for row in [row for row in good if has_doubtful_remark(row)][:3]:
+        notes.append(f"{row.place} mentions a failure, but counts as good. A `status` would tell.")
+    return notes
+
+
+def agree(first: float | str, second: float | str) -> bool:
     """Equal but for the digits that a spreadsheet drops when it saves a CSV file."""
+    if isinstance(first, str) or isinstance(second, str):
+        return first == second
     return math.isclose(first, second, rel_tol=1e-8, abs_tol=0)
 
 
-def same_outcome(first: dict[str, float], second: dict[str, float], objective: str) -> bool:
-    """Of two runs' outputs: both lack the objective, or both have the same."""
-    if objective in first and objective in second:
-        return agree(first[objective], second[objective])
-    return objective not in first and objective not in second
+def same_outcome(first: dict[str, float], second: dict[str, float], *needed: str) -> bool:
+    """Of two runs' outputs: both lack one that is needed, or both have the same."""
+    has_all = [outputs.keys() >= set(needed) for outputs in (first, second)]
+    return (
+        all(agree(first[name], second[name]) for name in needed)
+        if all(has_all)
+        else not any(has_all)
+    )

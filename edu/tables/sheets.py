@@ -21,6 +21,10 @@ NOT_CALCULATED = "a formula that was never calculated"
 Cell = str | float
 
 
+class Percent(float):
+    """The 35 of a cell that shows 35%, for which a workbook stores 0.35."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A worksheet, or a text file split at one delimiter."""
@@ -103,15 +107,25 @@ def _load(raw: bytes, data_only: bool) -> dict[str, list[tuple[object, ...]]]:
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs record a size that is too small
             rows = sheets[sheet.title] = []
-            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            for number, row in enumerate(sheet.iter_rows(), 1):
                 if number <= MAX_ROWS:
-                    rows.append(row[:MAX_COLUMNS])
-                elif any(cell is not None for cell in row):
+                    rows.append(tuple(map(_shown, row[:MAX_COLUMNS])))
+                elif any(cell.value is not None for cell in row):
                     raise ValueError(f"sheet '{sheet.title}' has more than {MAX_ROWS} rows")
     return sheets
 
 
+def _shown(cell: Any) -> object:
+    # A percent sign in quotation marks or behind a backslash is only a label.
+    is_scaled = "%" in re.sub(r'"[^"]*"|[\\_].', "", cell.number_format or "")
+    if is_scaled and type(cell.value) in (int, float):
+        return Percent(f"{100 * cell.value:.15g}")
+    return cell.value
+
+
 def _cell(value: object, formula: object) -> Cell:
+    if isinstance(value, Percent):
+        return value
     if value is None:
         return "" if formula is None else NOT_CALCULATED
     if isinstance(value, int | float) and not isinstance(value, bool):

@@ -85,7 +85,7 @@ def test_a_repeat_with_another_result_is_added_and_noted():
         (EARLIER + "0.5,2.5,1\n", "integer"),
         (EARLIER + "0.5,0,1\n", "log scale"),
         (EARLIER + "500,3,1\n", "far outside"),
-        ("x (m),n,y\n2,3,1\n", "gives x in 'm'"),
+        ("x (ell),n,y\n2,3,1\n", "gives x in 'ell'"),
         ("x,n,y\n", "no runs"),
         pytest.param("x,n,y\n" + "0.5,3,1\n" * 5001, "at most 5000", id="too many"),
     ],

@@ -22,6 +22,7 @@ def read_series(
     paths: Iterable[Path],
     mend: Callable[[list[Series]], None] | None = None,
     *,
+    clock: int | None = None,
     whole: bool = True,
     decimal: str | None = None,
     row: str | None = None,
@@ -30,12 +31,16 @@ def read_series(
 
     Where the table has a clock, a later piece replaces the earlier ones from its first row on.
     `mend` may change the surviving pieces' rows before they are joined. `whole` refuses a gap.
+    `clock` is that column's index, where the caller knows it whatever its name.
     """
     pieces = [piece for path in paths for piece in read_pieces(path, decimal, row)]
     if not pieces:
         return None
-    total, clock = sum(len(piece.rows) for piece in pieces), _clock(pieces)
+    total = sum(len(piece.rows) for piece in pieces)
+    clock = _clock(pieces) if clock is None else clock
     if clock is not None:
+        for piece in pieces:
+            piece.checked(clock)
         pieces = _surviving([s for p in pieces for s in _stretches(replace(p, clock=clock))])
     shared = [label for label in pieces[0].labels if all(label in p.labels for p in pieces)]
     pieces = [_with_columns(piece, shared, pieces) for piece in pieces]
@@ -68,9 +73,7 @@ def _clock(pieces: list[Series]) -> int | None:
             continue  # a date, a time of day or damage
         times = np.concatenate([piece.rows[:, index] for piece in pieces])
         if not np.isfinite(times).all():
-            raise UserError(
-                f"{pieces[0].path}: {pieces[0].names[index]} is not finite. The run diverged."
-            )
+            return index  # which `read_series` refuses
         steps = np.concatenate([np.diff(piece.rows[:, index]) for piece in pieces])
         if np.ptp(times) or index == leading - 1:
             is_stuck = len(steps) > 0 and not steps.any() and not pieces[0].subjects

@@ -1,0 +1,207 @@
+"""Earlier runs, as they are read from a table or from case folders."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from edu.campaign.config import Config
+from edu.campaign.store.campaign import MANIFEST, Campaign, Point
+from edu.campaign.store.case import Result
+from edu.campaign.store.records import Fidelity
+from edu.campaign.store.runs import Run
+from edu.errors import UserError
+from edu.exchange import run_tables
+from edu.exchange.by_hand import read_by_hand
+from edu.exchange.run_tables import NOT_A_SOLVER, TableOptions
+from edu.tables import units
+from edu.templates.template import Template
+from edu.text import read_text
+
+
+@dataclass(frozen=True)
+class Earlier:
+    place: str
+    params: Point
+    result: Result
+    origin: str = ""
+    """The table or folder by its full path, by which it is known if it is imported again."""
+    digest: str = ""
+    """Of a table's content."""
+
+
+def from_table(
+    config: Config, path: Path, options: TableOptions, known: Sequence[Run], notes: list[str]
+) -> list[Earlier]:
+    keys, also = list(config.varied), list(config.parameters)
+    table = run_tables.read_run_table(config, path, keys, options, also)
+    table = run_tables.in_campaigns_units(config, table, path, known, notes)
+    content = path.read_bytes() if path.is_file() else b""  # a pipe cannot be read twice
+    digest = content and hashlib.sha256(content + table.sheet.encode()).hexdigest()[:16]
+    origin = f"{path.resolve()}{f' [{table.sheet}]' if table.sheet else ''}" if content else ""
+    runs, good = [], []
+    for row in table.rows:
+        if result := run_tables.result_of(config, table, row, blank_fails=True):
+            level = _level(run_tables.fidelity_of(config, row), options, row.place)
+            point = _point(config, row.numbers | row.words, row.place)
+            result = replace(result, fidelity=level)
+            runs.append(Earlier(row.place, point, result, origin, digest or ""))
+            good += [row] if result.status == "ok" else []
+    notes += run_tables.remarks(config, table, path, good)
+    if len(runs) < len(table.rows):
+        notes.append(f"{path}: skipped {len(table.rows) - len(runs)} withdrawn or unfinished.")
+    if table.ignored:
+        notes.append(f"{path}: did not use the columns {', '.join(table.ignored)}.")
+    return runs
+
+
+def _level(said: Fidelity | None, options: TableOptions, place: str) -> Fidelity:
+    if options.coarse and said == "fine":
+        raise UserError(f"{place} is marked fine. Leave out --coarse, or the column `fidelity`.")
+    return "coarse" if options.coarse else said or "fine"
+
+
+def _point(config: Config, values: Mapping[str, Any], place: str) -> Point:
+    point: Point = {}
+    for name, span in config.ranges.items():
+        value = values.get(name, "")
+        if value == "" and span.is_fixed:
+            value = span.choices[0]
+        is_number = isinstance(value, float | int) and math.isfinite(value)
+        if not (is_number or (span.is_words and isinstance(value, str) and value)):
+            raise UserError(f"{place} has no value of {name}. Fill it in, or leave the run out.")
+        try:
+            point[name] = span.read(value)
+        except UserError as error:
+            raise UserError(f"{place}: {name}: {error}") from None
+        if span.integer and value != round(value):
+            raise UserError(f"{place}: {name} is {value:g}, but is declared an integer. Mend it.")
+        if span.log and value <= 0:
+            raise UserError(
+                f"{place}: {name} is {value:g}, but has a log scale. Leave the run out."
+            )
+    return point
+
+
+def case_folders(campaign: Campaign, source: Path) -> list[Path]:
+    """`source` is a case folder, a folder of them, or another campaign's folder."""
+    if (source / MANIFEST).is_file() and (owner := Campaign.read(source)):
+        if folders := [case.folder for case in owner.cases()]:
+            return folders
+        raise UserError(f"{source} has no cases of its own. Import its results.csv.")
+    template = campaign.template_folder
+    inputs = sorted(template.iterdir()) if template and template.is_dir() else []
+    # The solver's echo of an input file has the same stem.
+    stems = {path.stem for path in inputs}
+
+    def is_case(folder: Path) -> bool:
+        names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+        like_template = 2 * len(stems & {Path(name).stem for name in names}) > len(stems)
+        return like_template or bool(names & {"params.json", "outputs.json"})
+
+    if is_case(source):
+        return [source]
+    parent = source / "cases" if (source / "cases").is_dir() else source
+    if folders := sorted(filter(is_case, parent.iterdir())):
+        return folders
+    raise UserError(
+        f"{source} is not a case folder and holds none: there is no params.json, no outputs.json "
+        "and no copy of the template. Give a table, or add a params.json to each folder."
+    )
+
+
+def from_folder(
+    campaign: Campaign, folder: Path, options: TableOptions, known: Sequence[Run], notes: list[str]
+) -> list[Earlier]:
+    # Not resolved at first, since cases/ may be a link to scratch.
+    homes = [each.parent.parent for each in (folder.absolute(), folder.resolve())]
+    owner = next(filter(None, map(Campaign.read, homes)), None) if folder.name.isdecimal() else None
+    record = owner.case(int(folder.name)).stored() if owner else None
+    if owner and (int(folder.name) in owner.withdrawals() or record is None):
+        notes.append(f"{folder} is withdrawn or unfinished, and was skipped.")
+        return []
+    fidelity = "coarse" if options.coarse else record.fidelity if record else "fine"
+    level, config = campaign.at(fidelity), campaign.config
+    if owner and record:
+        result = _reread(level, owner.at(record.fidelity), folder, record.result)
+        theirs = {name: parameter.unit for name, parameter in owner.config.parameters.items()}
+        ours = {name: parameter.unit for name, parameter in config.parameters.items()}
+        params = _converted(record.params, theirs, ours, folder, notes)
+    else:
+        result, params = _read(level, folder), _params_of(level, folder, notes)
+    wanted = run_tables.output_units(level.config, known)
+    result = replace(
+        result,
+        outputs=_converted(result.outputs, result.units, wanted, folder, notes),
+        units={name: wanted.get(name, unit) for name, unit in result.units.items()},
+        source=result.source if result.source in NOT_A_SOLVER else "imported",
+        fidelity=fidelity,
+    )
+    return [
+        Earlier(str(folder), _point(config, params, str(folder)), result, str(folder.resolve()))
+    ]
+
+
+def _reread(ours: Campaign, owner: Campaign, folder: Path, recorded: Result) -> Result:
+    """Another campaign's reading stands, unless this one reads the same files otherwise."""
+    needed = set(run_tables.objective_inputs(ours.config))
+    if recorded.status == "ok" and not recorded.outputs.keys() >= needed:
+        return _read(ours, folder, is_vouched_for=True)
+    is_same_kind = ours.config.simulator.kind == owner.config.simulator.kind
+    is_outdated = is_same_kind and ours.reading_digest != owner.reading_digest
+    if is_outdated and recorded.status != "failed" and folder.is_dir():
+        return _read(ours, folder, is_vouched_for=True)
+    return recorded
+
+
+def _read(campaign: Campaign, folder: Path, is_vouched_for: bool = False) -> Result:
+    if not folder.is_dir():
+        raise UserError(f"{folder} is gone, and its record lacks an output that is needed here.")
+    verdict, reading = read_by_hand(campaign, folder)
+    # From outside, a run that failed looks like one that is unfinished or wrongly described.
+    if reading.status == "failed" or not (is_vouched_for or verdict.state == "finished"):
+        reason = reading.reason if reading.status == "failed" else verdict.reason
+        raise UserError(f"{folder}: {reason.rstrip('.')}. Leave that folder out.")
+    return Result(reading.status, reading.outputs, reading.units, reading.reason, reading.source)
+
+
+def _converted(
+    values: Mapping[str, Any],
+    given: Mapping[str, str],
+    wanted: Mapping[str, str],
+    folder: Path,
+    notes: list[str],
+) -> dict[str, Any]:
+    converted = dict(values)
+    for name in (name for name in values if given.get(name) and wanted.get(name)):
+        factor = units.factor(given[name], wanted[name])
+        if factor is None:
+            raise UserError(
+                f"{folder} has {name} in '{given[name]}', and the campaign in '{wanted[name]}'. "
+                "Convert its results.csv and import that, or spell the unit alike."
+            )
+        if factor != 1 and not isinstance(values[name], str):
+            converted[name] = run_tables.scaled(values[name], factor)
+            notes.append(f"{name} was converted from {given[name]} to {wanted[name]}.")
+    return converted
+
+
+def _params_of(campaign: Campaign, folder: Path, notes: list[str]) -> Point:
+    file, template = folder / "params.json", campaign.template_folder
+    if file.exists():
+        try:
+            return dict(json.loads(read_text(file)))
+        except (ValueError, TypeError):
+            raise UserError(f"{file} must map names to values, in JSON.") from None
+    if template is None:
+        raise UserError(f"{folder} has no params.json. Write one: names to values.")
+    point, differing = campaign.solver().parameters_of(
+        folder, Template(template, campaign.config.simulator.verbatim)
+    )
+    if differing:
+        more = f" and {len(differing) - 3} more" if len(differing) > 3 else ""
+        notes.append(f"{folder} differs from the template in {', '.join(differing[:3])}{more}.")
+    return point
