@@ -13,13 +13,14 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from edu.campaign.config import seconds
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case
-from edu.campaign.store.plan import make_plan
+from edu.campaign.store.plan import Plan, make_plan
 from edu.errors import UserError
 from edu.files import replace_file, to_json
 from edu.schedulers import slurm_commands as slurm
@@ -196,21 +197,40 @@ def _check_time_limit(time: str, partition: str, sbatch: list[str], findings: Fi
         )
 
 
-def cost(campaign: Campaign) -> dict[str, float | str]:
-    """Of the remaining runs: by the median finished run, or else by the time limit."""
-    config, plan = campaign.config, make_plan(campaign)
+def check_steering(campaign: Campaign, findings: Findings) -> None:
+    config = campaign.config
+    keys = [f"objective.{key}" for key in ("per", "prefer") if getattr(config.objective, key)]
+    if keys and config.search.method != "basket":
+        findings.warnings.append(
+            f"With the method '{config.search.method}', {' and '.join(keys)} will shape the tables "
+            "only. Set search.method to basket to steer the runs too."
+        )
+
+
+def cost(campaign: Campaign) -> dict[str, Any]:
+    """Of the remaining fine runs, and under `coarse` of the remaining coarse ones."""
+    plan = make_plan(campaign)
+    costs = {fidelity: _cost_of(campaign, plan, fidelity) for fidelity in campaign.levels}
+    return costs.pop("fine") | costs
+
+
+def _cost_of(campaign: Campaign, plan: Plan, fidelity: str) -> dict[str, Any]:
+    """By the median finished run, or else by the time limit."""
+    job = campaign.at(fidelity).config.job
+    own = {case for case, batch in plan.batch_of.items() if plan.fidelity(batch) == fidelity}
     taken = [
         sum(attempt.last_seen - attempt.start.time for attempt in case.attempts()) / 3600
         for case in campaign.cases()
+        if case.number in own
         if (result := case.result()) and result.status == "ok" and case.attempts()
     ]
-    hours = statistics.median(taken) if taken else seconds(config.job.time) / 3600
-    cores, runs = config.job.tasks * config.job.cpus_per_task, len(plan.unfinished)
+    hours = statistics.median(taken) if taken else seconds(job.time) / 3600
+    cores, runs = job.tasks * job.cpus_per_task, len(plan.unfinished & own)
     return {
         "runs": runs,
         "cores": cores,
         "hours_per_run": hours,
         "basis": "the median finished run" if taken else "the time limit",
         "cpu_hours": math.ceil(runs * cores * hours),
-        "days": len(plan.rounds) * hours / 24,
+        "days": sum(group[0] in own for group in plan.rounds) * hours / 24,
     }

@@ -27,7 +27,7 @@ from edu.status.state import status
 from edu.steps import configure as changes
 from edu.steps.collect import tables_are_current
 from edu.steps.parse import parse
-from edu.steps.propose import propose
+from edu.steps.propose import is_passed_over, propose
 from edu.steps.render import render
 from edu.steps.simulate import Simulation
 
@@ -144,11 +144,13 @@ class Driver:
     @step
     def propose(self, number: int) -> None:
         cases = self.plan.batches[number]
+        if is_passed_over(self.campaign, cases):
+            return
         if number and self.campaign.config.search.asynchronous:
             self._await_free_slot(cases[0])
         refuse_if_broken(self.campaign)
         batch = self.life.worker.call(propose, self.campaign, number, cases)
-        if batch.cases != cases:
+        if batch.cases != cases[: len(batch.cases)]:
             raise UserError("The campaign changed just now. Run the same command again.")
         for warning in batch.fit.get("warnings", ()):
             self.announce(f"Warning, batch {number}: {warning}")
@@ -167,15 +169,20 @@ class Driver:
     @step
     def render(self, number: int) -> None:
         batch = self.campaign.batch(self.plan.batch_of[number])
-        assert batch
-        if self.campaign.is_open(number):
+        if batch and number in batch.cases and self.campaign.is_open(number):
             point = batch.points[batch.cases.index(number)]
             has_job = self._simulation(number).has_job()
             render(self.campaign, self.campaign.case(number), point, has_job=has_job)
 
     @step
     def simulate(self, number: int) -> None:
-        self._simulation(number).run()
+        if self._is_proposed(number):
+            self._simulation(number).run()
+
+    def _is_proposed(self, number: int) -> bool:
+        """False for a planned case that never comes, since the campaign ended early."""
+        batch = self.campaign.batch(self.plan.batch_of[number])
+        return batch is not None and number in batch.cases
 
     def _simulation(self, number: int) -> Simulation:
         case = self.campaign.case(number)
@@ -185,7 +192,7 @@ class Driver:
     @step
     def parse(self, number: int) -> None:
         case = self.campaign.case(number)
-        if result := parse(self.campaign, case):
+        if self._is_proposed(number) and (result := parse(self.campaign, case)):
             self.announce(self._line(case, result))
             if result.status != "ok":
                 refuse_if_broken(self.campaign)
@@ -196,18 +203,21 @@ class Driver:
 
     @step
     def collect(self, number: int) -> None:
-        campaign = self.campaign
+        campaign, rounds = self.campaign, self.receipts.rounds
+        if number < len(rounds) - 1 and not any(map(self._is_proposed, rounds[number])):
+            return
         basket, troubles = self.life.worker.call(refresh_views, campaign)
         runs = read_runs(campaign)
         progress = summary.progress_line(campaign, runs)
         self.announce(progress)
-        cases = map(campaign.case, self.receipts.rounds[number])
+        cases = map(campaign.case, rounds[number])
         if lines := [self._line(case, result) for case in cases if (result := case.result())]:
             self.journal.notify("batch", "\n".join([f"A batch has ended. {progress}", *lines]))
         for trouble in troubles:
             self.announce(f"Warning, report.html: {trouble}")
-        if number == len(self.receipts.rounds) - 1:
-            closing = [summary.basket_table(campaign, basket), caveat(campaign, runs)]
+        if number == len(rounds) - 1:
+            ended = make_plan(campaign).ended
+            closing = [summary.basket_table(campaign, basket), ended, caveat(campaign, runs)]
             text = "\n".join(
                 [*filter(None, closing), *formula_notes(runs), f"See {campaign.directory}."]
             )

@@ -80,7 +80,9 @@ def status(
         **driver,
         "jobs": [asdict(found) for found in standings],
         "failures": [{"case": r.case, "reason": r.reason} for r in runs if r.status == "failed"],
-        "notes": [note for note in (trouble, *formula_notes(runs), caveat(campaign, runs)) if note],
+        "notes": list(
+            filter(None, (trouble, plan.ended, *formula_notes(runs), caveat(campaign, runs)))
+        ),
     }
 
 
@@ -131,7 +133,7 @@ def _outlook(
     left, cpu_hours = {}, 0.0
     for case in to_do:
         found = by_case.get(case)
-        fidelity = found.fidelity if found else "fine"
+        fidelity = plan.fidelity(plan.batch_of[case])
         seconds = found.remaining_seconds if found else None
         if seconds is None:
             if (whole := typical[fidelity]) is None:

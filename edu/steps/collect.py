@@ -5,6 +5,7 @@ from typing import Any
 
 from edu.campaign.config import OWN_COLUMNS
 from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.judgements import note_optima
 from edu.campaign.store.runs import Run, caveat, read_runs
 from edu.files import read_json, replace_file, to_json
 from edu.steps.propose import informed_optimizer
@@ -68,6 +69,7 @@ def collect(campaign: Campaign) -> list[Run]:
     """Rebuild the tables, and return the basket."""
     from edu.tables import write_csv
 
+    _judge_by_conditions(campaign)
     runs = finished_runs(campaign)
     columns = Columns(campaign, runs)
     rows = [columns.row(run) for run in runs]
@@ -77,6 +79,15 @@ def collect(campaign: Campaign) -> list[Run]:
     write_csv(campaign.directory / "basket.csv", columns.names, [columns.row(r) for r in basket])
     replace_file(campaign.directory / STAMP, to_json(_fingerprint(campaign, runs)))
     return basket
+
+
+def _judge_by_conditions(campaign: Campaign) -> None:
+    """Where the level depends on the conditions, note it for each run."""
+    if (goal := campaign.config.objective.as_goal()).is_relative:
+        optimizer, told = informed_optimizer(campaign, finished_runs(campaign))
+        best = optimizer.best_possible().dropna()
+        cases = [told[position].case for position in best.index]
+        note_optima(campaign, dict(zip(cases, goal.loss(best).tolist(), strict=True)))
 
 
 def netcdf_name(name: str) -> str:
@@ -103,6 +114,8 @@ def _netcdf(
         )
         for name in columns.names
     }
-    objective = campaign.config.objective.model_dump(exclude_none=True, exclude={"limits"})
+    objective = campaign.config.objective.model_dump(
+        exclude_none=True, exclude={"limits", "per", "prefer"}
+    )
     attributes = {"title": campaign.config.name, "comment": caveat(campaign, runs), **objective}
     return bytes(xr.Dataset(variables, attrs=attributes).to_netcdf(engine="h5netcdf"))

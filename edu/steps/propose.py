@@ -1,10 +1,13 @@
 """The design and propose steps."""
 
 import warnings
-from itertools import compress
+from itertools import compress, groupby
 from typing import TYPE_CHECKING, Any
 
+from edu.campaign.config.derived import OUTPUT_PREFIX
 from edu.campaign.store.campaign import Batch, Campaign
+from edu.campaign.store.judgements import ending, note_ending
+from edu.campaign.store.plan import make_plan
 from edu.campaign.store.runs import Run, read_runs, value_of
 from edu.search.designs import initial_design
 from edu.search.space import Point, is_new
@@ -25,7 +28,7 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
     config, runs = campaign.config, in_space(campaign, runs)
     optimizer = Optimizer(
         config.space([run.params for run in runs]).parameters,
-        **config.objective.goal_arguments(),
+        **config.objective.goal_arguments() | {"prefer": config.preference},
         noise=config.objective.noise,
         constraints=config.constraints,
         method=config.search.method,
@@ -47,35 +50,68 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
     def points(runs: list[Run]) -> list[Point]:
         return [{name: run.params[name] for name in config.parameters} for run in runs]
 
-    optimizer.tell(
-        points(told), [value_of(run, output) for run in told], [run.outputs for run in told]
-    )
-    optimizer.add_pending(points([run for run in untold if run.status == "pending"]))
-    optimizer.exclude(points([run for run in untold if run.status != "pending"]))
+    def outputs(run: Run) -> dict[str, float]:
+        return {OUTPUT_PREFIX + name: x for name, x in run.outputs.items()} | run.outputs
+
+    for fidelity, group in groupby(told, lambda run: run.fidelity):
+        alike = list(group)
+        values = [value_of(run, output) for run in alike]
+        optimizer.tell(points(alike), values, list(map(outputs, alike)), fidelity=fidelity)
+    for (fidelity, status), group in groupby(untold, lambda run: (run.fidelity, run.status)):
+        note = optimizer.add_pending if status == "pending" else optimizer.exclude
+        note(points(list(group)), fidelity=fidelity)
     return optimizer, told
 
 
 def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
-    """Choose and record the points of a batch, unless that is done. Batch 0 is the design."""
+    """Choose and record the points of a batch, unless that is done. Batch 0 is the design.
+
+    If the campaign ends before its budget, the batch has fewer cases, or none and no record.
+    """
     if recorded := campaign.batch(number):
         return recorded
-    config, runs = campaign.config, read_runs(campaign)
-    first = _still_to_include(campaign, runs)[: len(cases)]
+    config, plan = campaign.config, make_plan(campaign)
+    fidelity = plan.fidelity(number)
+    nothing = Batch(number, [], [], config.search.method, config.seed)
+    if is_passed_over(campaign, cases) or number not in plan.batches:
+        return nothing
+    cases, runs = cases[: len(plan.batches[number])], read_runs(campaign)
+    own = [run for run in runs if run.fidelity == fidelity]
+    first = _still_to_include(campaign, own)[: len(cases)]
     count = len(cases) - len(first)
     if number == 0:
-        earlier = [run.params for run in in_space(campaign, runs) if run.status != "withdrawn"]
-        method, space = config.design.method, config.space(earlier)
-        points = first + initial_design(space, count, method, config.seed, earlier + first)
-        batch = Batch(number, cases, points, method, config.seed)
+        earlier = [run.params for run in in_space(campaign, own) if run.status != "withdrawn"]
+        method, space, fit = config.design.method, config.space(earlier), {}
+        points = initial_design(space, count, method, config.seed, earlier + first)
     else:
         optimizer, told = informed_optimizer(campaign, runs)
-        optimizer.add_pending(first)
+        if fidelity == "fine" and not first and _is_good_enough(campaign, optimizer):
+            return nothing
+        optimizer.add_pending(first, fidelity=fidelity)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the driver says them
-            points = first + optimizer.ask(count)
-        _name_discounted(campaign, optimizer.last_fit, told)
-        batch = Batch(number, cases, points, config.search.method, config.seed, optimizer.last_fit)
+            points = optimizer.ask(count, fidelity=fidelity)
+        method, fit = config.search.method, optimizer.last_fit
+        _name_discounted(campaign, fit, told)
+    batch = Batch(number, cases, first + points, method, config.seed, fit, fidelity)
     campaign.record(batch)
     return campaign.batch(number) or batch
+
+
+def is_passed_over(campaign: Campaign, cases: list[int]) -> bool:
+    """Whether the campaign has ended before the turn of these cases, which are the next batch's."""
+    return cases[0] > len(campaign.cases()) + 1 or bool(ending(campaign))
+
+
+def _is_good_enough(campaign: Campaign, optimizer: "Optimizer") -> bool:
+    wanted = campaign.config.stop.good_cells
+    if wanted is None or (share := optimizer.good_share()) < wanted:
+        return False
+    note_ending(
+        campaign,
+        f"The campaign ends before its budget: {share:.1%} of the table's reachable cells are "
+        f"good, and stop.good_cells asks for {wanted:.1%}. Raise or remove that key to go on.",
+    )
+    return True
 
 
 def _still_to_include(campaign: Campaign, runs: list[Run]) -> list[Point]:

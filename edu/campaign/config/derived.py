@@ -79,6 +79,18 @@ class Formulas:
         hidden = {OUTPUT_PREFIX + name: name for name in given}
         return self.inputs(hidden.get(name, name) for name in names if name not in given)
 
+    def expanded(self, text: str) -> str:
+        """A formula with the formulas and constants that it names written out."""
+
+        def written_out(found: re.Match[str]) -> str:
+            name = found[0]
+            if name in self._formulas:
+                return f"({self.expanded(self._formulas[name].text)})"
+            is_constant = name in self._constants and name not in self._parameters
+            return f"({self._constants[name]!r})" if is_constant else name
+
+        return re.sub(r""""[^"]*"|'[^']*'|[\w.]+""", written_out, text)
+
     def apply(
         self, params: Mapping[str, Any], outputs: Mapping[str, float]
     ) -> tuple[dict[str, float], dict[str, str]]:

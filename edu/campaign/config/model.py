@@ -15,9 +15,11 @@ from edu.campaign.config.job import JobNeeds
 from edu.campaign.config.objective import Objective
 from edu.campaign.config.parameters import Design, Parameter
 from edu.campaign.config.search import Search
+from edu.campaign.config.stop import Stop
 from edu.errors import suggestion
 from edu.schema import Section
 from edu.search import space
+from edu.search.preference import Preference
 from edu.search.space import Point, Value
 from edu.solvers import SOLVERS, solver_class
 from edu.solvers.base import Solver, SolverSettings, Study
@@ -31,7 +33,11 @@ class Config(Section):
     name: str = Field(min_length=1, description="The campaign's name.")
     directory: str | None = Field(None, description="Its folder; `campaigns/<name>` by default.")
     seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same campaign.")
-    budget: int = Field(ge=1, le=MAX_BUDGET, description="Runs in all, with the initial design.")
+    budget: int = Field(
+        ge=1,
+        le=MAX_BUDGET,
+        description="Runs in all, with the initial design and without coarse runs.",
+    )
     parameters: dict[str, Parameter] = Field(
         min_length=1, max_length=MAX_PARAMETERS, description="What is varied, by name."
     )
@@ -57,6 +63,7 @@ class Config(Section):
         "or a person is needed. The message is on its standard input, and `$EDU_EVENT` is "
         "`batch`, `finished`, `stopped` or `attention`.",
     )
+    stop: Stop = Field(default_factory=Stop, description="When to end before the budget.")
     dry_run: bool = Field(
         False, description="Rehearse with an analytic function, in `<directory>-dry-run`."
     )
@@ -80,10 +87,17 @@ class Config(Section):
         for name in self.parameters:
             if not name.strip() or name in OWN_COLUMNS:
                 raise ValueError(f"parameters: results.csv cannot have '{name}' as one. Rename it.")
-        for name in self.search.spread_over or ():
-            if name not in self.parameters:
+        lists = {"search.spread_over": self.search.spread_over, "objective.per": self.objective.per}
+        for key, names in lists.items():
+            for name in (name for name in names or () if name not in self.parameters):
                 hint = suggestion(name, self.parameters)
-                raise ValueError(f"search.spread_over: there is no parameter '{name}'. {hint}")
+                raise ValueError(f"{key}: there is no parameter '{name}'. {hint}")
+        if self.objective.per and self.varied.keys() <= set(self.objective.per):
+            raise ValueError("objective.per: it leaves nothing to set. Name only the conditions.")
+        if self.stop.good_cells and not self.objective.per:
+            raise ValueError(
+                "stop.good_cells: a table needs conditions. Name them in objective.per."
+            )
         if self.design.include:
             self.design.included(self.space())
         if len(self.design.include) > self.budget:
@@ -91,7 +105,7 @@ class Config(Section):
                 f"design.include has {len(self.design.include)} settings, more than the budget "
                 f"({self.budget}). Raise the budget."
             )
-        if self.design_size > self.budget:
+        if self.design_size > max(self.budget, self.coarse.runs if self.coarse else 0):
             raise ValueError(
                 f"design.size ({self.design_size}) is more than the budget ({self.budget}), "
                 "which includes it. Lower the one or raise the other."
@@ -104,6 +118,20 @@ class Config(Section):
         self.formulas.check([*OWN_COLUMNS, *declared, *self.simulator.constants])
         if not self.solver_outputs:
             raise ValueError("objective: it uses no output of the solver. Mend its formula.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_sound_preference(self) -> Self:
+        for name in self._preferred_names():
+            alike = [each for each in self.parameters if each.lower() == name.lower()]
+            if alike and name not in alike and name not in getattr(self.simulator, "outputs", ()):
+                raise ValueError(f"objective.prefer: write '{alike[0]}' in place of '{name}'.")
+        text = self.objective.prefer.text if self.objective.prefer else ""
+        if text in self.objective.per or (text in self.ranges and self.ranges[text].is_words):
+            raise ValueError(
+                f"objective.prefer: '{text}' is not a number that can be set. Name a setting, "
+                "an output or a formula."
+            )
         return self
 
     @model_validator(mode="after")
@@ -124,7 +152,7 @@ class Config(Section):
             return self
         own = self.to_dict()
         sections = self.coarse.sections(own["simulator"], own["job"])
-        return Config.model_validate(own | sections | {"coarse": None})
+        return Config.model_validate(own | sections | {"coarse": None, "design": {}})
 
     @property
     def folder(self) -> Path:
@@ -135,7 +163,26 @@ class Config(Section):
     def design_size(self) -> int:
         if self.design.size is not None:
             return self.design.size
-        return max(min(10 * len(self.varied), (self.budget + 1) // 2), len(self.design.include))
+        runs = self.coarse.runs if self.coarse else self.budget
+        return max(min(10 * len(self.varied), (runs + 1) // 2), len(self.design.include))
+
+    @property
+    def spread_over(self) -> list[str]:
+        """The parameters that solutions should spread over, if any are named."""
+        return self.search.spread_over or self.objective.per
+
+    @property
+    def preference(self) -> dict[str, str] | None:
+        """`objective.prefer` in terms of parameters and the solver's outputs alone."""
+        if not (prefer := self.objective.prefer):
+            return None
+        text = (
+            prefer.text if prefer.text in self.parameters else self.formulas.expanded(prefer.text)
+        )
+        return {"minimize" if prefer.minimize else "maximize": text}
+
+    def _preferred_names(self) -> tuple[str, ...]:
+        return Preference(self.preference).names(self.parameters) if self.preference else ()
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -162,7 +209,8 @@ class Config(Section):
     @property
     def solver_outputs(self) -> tuple[str, ...]:
         """What every run must give. A formula stands for the outputs that it is made of."""
-        return self.formulas.inputs([self.objective.output, *self.objective.limits])
+        judged = self.formulas.inputs([self.objective.output, *self.objective.limits])
+        return tuple(dict.fromkeys([*judged, *self.formulas.needs(self._preferred_names())]))
 
     @property
     def used_outputs(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from edu.schema import Section
 from edu.search.goal import Goal
@@ -11,6 +11,23 @@ from edu.search.goal import Goal
 class Limit(Section):
     min: float | None = Field(None, description="A tolerable run has at least this.")
     max: float | None = Field(None, description="A tolerable run has at most this.")
+
+
+class Prefer(Section):
+    minimize: str | None = Field(
+        None, description="A parameter, an output or a formula to make small."
+    )
+    maximize: str | None = Field(None, description="Or one to make large.")
+
+    @model_validator(mode="after")
+    def _has_one(self) -> Self:
+        if bool(self.minimize) == bool(self.maximize):
+            raise ValueError("give either minimize or maximize, as in {minimize: GPP}.")
+        return self
+
+    @property
+    def text(self) -> str:
+        return (self.minimize or self.maximize or "").strip()
 
 
 class Objective(Section):
@@ -30,8 +47,21 @@ class Objective(Section):
         default_factory=dict, description="Limits on other outputs, by the output's name."
     )
     noise: float | Literal["fit"] | None = Field(
-        None, description="Scatter between equal runs: a standard deviation, or `fit`."
+        None,
+        description="Scatter between equal runs. Unset, it is found from the data; 0 declares "
+        "exact results; or give a standard deviation, or `fit` for scatter of unknown size.",
     )
+    per: list[str] = Field(
+        default_factory=list,
+        description="The parameters that are conditions, such as speed and fuel. The campaign then "
+        "seeks a setting for each, and judges a run against the best possible at its own.",
+    )
+    prefer: Prefer | None = Field(None, description="How to choose among tolerable settings.")
+
+    @field_validator("per", mode="before")
+    @classmethod
+    def _may_be_bare(cls, per: Any) -> Any:
+        return [name.strip() for name in per.split(",")] if isinstance(per, str) else per
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -7,6 +7,7 @@ import numpy as np
 
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Record, Result
+from edu.campaign.store.judgements import optima
 from edu.campaign.store.records import Fidelity, load
 from edu.search.penalties import evident
 
@@ -126,7 +127,12 @@ def _judged(campaign: Campaign, runs: list[Run]) -> list[Run]:
     if not runs:
         return []
     counts = _counting(campaign, runs, np.array(values))
-    tolerable = goal.tolerable(np.where(counts, values, np.nan), [run.outputs for run in runs])
+    least = None
+    if goal.is_relative:
+        known = optima(campaign)
+        least = np.array([known.get(run.case, math.nan) for run in runs])
+    outputs = [run.outputs for run in runs]
+    tolerable = goal.tolerable(np.where(counts, values, np.nan), outputs, least)
     objectives = [None if math.isnan(value) else float(value) for value in goal.objective(values)]
     return [
         replace(run, objective=objective, tolerable=bool(good), counts=bool(counted))

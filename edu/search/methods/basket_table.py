@@ -8,7 +8,9 @@ A run is worth the sum of the stakes, each times the share of the doubt that the
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
+from edu.errors import UserError
 from edu.search.calibration.cells import Cells
 from edu.search.calibration.choosing import PRICE, merit_of
 from edu.search.calibration.rating import Costs, Judge
@@ -21,6 +23,7 @@ from edu.search.utility import log_between
 
 _CELLS = 96
 _RIVALS = 3  # of each cell's best setting
+_CONFIRMING = 0.3  # in cells: when little is in doubt, runs confirm the table's own settings
 _SIZES = np.geomspace(0.12, 0.01, 6)
 
 
@@ -45,7 +48,7 @@ class TableFiller:
         leeway = search.leeway * spread_of(search.surrogate) if search.leeway else 0.0
         shift = leeway * search.rng.normal(size=len(cells))
         self.judge = judge = Judge(search, cells.points, relative, shift)
-        self.costs = Costs(search, cells.free) if goal.prefer else None
+        self.costs = _costs(search, cells)
         self.spread = cells.spread(search.x[search.ok], 48)
 
         merit = merit_of(judge, self.costs)
@@ -54,8 +57,11 @@ class TableFiller:
         asked = self._questions(chosen)
         points = np.vstack([chosen, *(each.points for _, each, _ in asked)])
         moved = cells.placed(cells.around(chosen, 0.15 if relative else 0.04, 2))
-        pool = np.unique(np.vstack([points, *moved.transpose(1, 0, 2)]), axis=0)
-        self.pool = pool[search.allowed(pool)]
+        pool = np.vstack([points, *moved.transpose(1, 0, 2)])
+        chances = np.pad(judge.rate(chosen[:, None]).chance[:, 0], (0, len(pool) - len(chosen)))
+        rows = np.unique(pool, axis=0, return_index=True)[1]
+        rows = rows[search.allowed(pool[rows])]
+        self.pool, self.chances = pool[rows], chances[rows]
         self.success = np.ones(len(self.pool))
         if search.success and len(self.pool):
             self.success = np.exp(search.success.log_chance(self.pool))
@@ -69,6 +75,9 @@ class TableFiller:
         if not is_open.any():
             return None
         worth = sum(doubt.worths()[: len(self.pool)] for doubt in self.doubts) * self.success
+        covered = np.vstack([self.search.x[self.search.inside], pending])
+        gaps = cdist(self.pool, covered).min(axis=1, initial=1.0)
+        worth += _CONFIRMING * self.chances * gaps
         row = int(np.where(is_open, worth, -1).argmax())
         self._await(row)
         return Choice(float(worth[row]), self.pool[row], "table")
@@ -161,6 +170,15 @@ class _Doubt:
 
     def _variances(self) -> np.ndarray:
         return np.maximum(self.covariance.diagonal(), 0) + 1e-3 * self.noise
+
+
+def _costs(search: Search, cells: Cells) -> Costs | None:
+    try:
+        return Costs(search, cells.free) if search.goal.prefer else None
+    except UserError:
+        if search.leeway is None:
+            raise
+        return None  # a coarse level need not give the preferred output
 
 
 def _conditions(search: Search) -> list[str]:

@@ -1,0 +1,67 @@
+"""What a surrogate concluded from the runs, kept so that quick commands need not fit one.
+
+These are views. Each is noted with a digest of what it rests on, and is void once that changes.
+"""
+
+import hashlib
+from contextlib import suppress
+from typing import Any
+
+from edu.campaign.store.campaign import Campaign
+from edu.errors import UserError
+from edu.files import read_json, replace_file, to_json
+
+_OPTIMA, _ENDING = ".optima.json", ".ended.json"
+_SECTIONS = ("parameters", "constraints", "objective", "derived")
+
+
+def optima(campaign: Campaign) -> dict[int, float]:
+    """By case, the least loss possible at its conditions, when the tables were last collected."""
+    noted = _recall(campaign, _OPTIMA, _grounds(campaign)) or {}
+    return {int(case): loss for case, loss in noted.items()}
+
+
+def note_optima(campaign: Campaign, losses: dict[int, float]) -> None:
+    _note(campaign, _OPTIMA, _grounds(campaign), losses)
+
+
+def ending(campaign: Campaign) -> str:
+    """Why `stop` has ended the campaign before its budget; empty if it has not."""
+    if campaign.config.stop.good_cells is None:
+        return ""
+    return _recall(campaign, _ENDING, _grounds_to_end(campaign)) or ""
+
+
+def note_ending(campaign: Campaign, reason: str) -> None:
+    _note(campaign, _ENDING, _grounds_to_end(campaign), reason)
+
+
+def _grounds(campaign: Campaign) -> list[Any]:
+    config = campaign.config.to_dict()
+    return [config[section] for section in _SECTIONS]
+
+
+def _grounds_to_end(campaign: Campaign) -> list[Any]:
+    return [
+        *_grounds(campaign),
+        campaign.config.stop.good_cells,
+        campaign.reading_digest,
+        len(campaign.batches()),
+        len(campaign.import_files()),
+        sorted(campaign.withdrawals()),
+    ]
+
+
+def _digest(grounds: list[Any]) -> str:
+    return hashlib.sha256(to_json(grounds).encode()).hexdigest()
+
+
+def _note(campaign: Campaign, name: str, grounds: list[Any], content: Any) -> None:
+    replace_file(campaign.directory / name, to_json({_digest(grounds): content}))
+
+
+def _recall(campaign: Campaign, name: str, grounds: list[Any]) -> Any:
+    with suppress(UserError):  # a damaged view is made again
+        if isinstance(noted := read_json(campaign.directory / name), dict):
+            return noted.get(_digest(grounds))
+    return None
