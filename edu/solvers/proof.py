@@ -48,6 +48,11 @@ class Proof(Section):
         if not times:
             return None, f"{name} is left from before" if present else f"there is no {name}"
         for path in times if self.pattern else ():
-            if not re.search(str(self.pattern), written.text(path, _SEARCHED_BYTES), re.MULTILINE):
+            if not self._is_in(written.text(path, _SEARCHED_BYTES)):
                 return None, f"{path.name if self.file else name} has no match of '{self.pattern}'"
         return max(times.values()), ""
+
+    def _is_in(self, text: str) -> bool:
+        search = re.compile(str(self.pattern), re.MULTILINE).search
+        # Fortran pads its lines, which the user cannot see.
+        return bool(search(text) or search("\n".join(map(str.rstrip, text.split("\n")))))

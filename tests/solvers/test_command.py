@@ -61,7 +61,7 @@ def test_how_an_attempt_ends(tmp_path, command, cut_off, state, reason):
 
 TABLE = {"y": {"file": "table", "column": "y"}}
 ROWS = "printf 'y\\n4\\n' > table"
-PROOF = {"file": "log.solver", "pattern": "^End"}
+PROOF = {"file": "log.solver", "pattern": "^End$"}
 
 
 @pytest.mark.parametrize(
@@ -80,6 +80,9 @@ PROOF = {"file": "log.solver", "pattern": "^End"}
         ("Floating point exception trapping enabled", False),
         ("Note: The following floating-point exceptions are signalling: IEEE_DENORMAL", False),
         ("time step continuity errors : sum local = 1e-9", False),
+        ("--> FOAM FATAL IO ERROR: (openfoam-2312)\nkeyword nu is undefined", True),
+        ("+ grep -q 'FOAM FATAL ERROR' log.solver", False),
+        ("No FATAL_ERROR: or Segmentation fault was found", False),
         ("0 fatal errors, 3 warnings", False),
         ("Aborted steps: 0", False),
         ("application called MPI_Abort(MPI_COMM_WORLD, 0) - process 0", False),
@@ -90,7 +93,7 @@ def test_a_fatal_message_outweighs_a_status_of_0(tmp_path, line, is_fatal, name)
     command = f"{ROWS}; mkdir -p run/logs; echo {shlex.quote(line)} > {name}"
     verdict, _ = attempt(tmp_path, command=command, outputs=TABLE)
     assert verdict.state == ("crashed" if is_fatal else "finished")
-    assert (f"{name}: {line.splitlines()[-1]}" in verdict.reason) == is_fatal
+    assert (name in verdict.reason and line.splitlines()[-1] in verdict.reason) == is_fatal
 
 
 def test_a_real_crash_behind_a_script_that_goes_on(tmp_path):
@@ -134,6 +137,7 @@ def test_a_licence_refusal_in_a_redirected_log(tmp_path, command, state):
     ("rest", "cut_off", "state", "is_proven"),
     [
         ("echo End > log.solver", False, "finished", True),
+        ("printf 'End  \\r\\n' > log.solver", False, "finished", True),
         ("echo End > log.solver; exit 143", True, "finished", True),
         ("echo End > log.solver; exit 139", False, "finished", True),
         ("echo End > log.solver; exit 1", False, "crashed", False),

@@ -165,6 +165,9 @@ class ConvergeSolver(ShellSolver):
                 kept += filter(Path.exists, attempt_logs(folder, own_log(folder)))
         return list(dict.fromkeys([*kept, *self._own_outputs.files(folder)]))
 
+    def is_light(self) -> bool:
+        return self.source() == "stand-in"
+
     def source(self) -> Source:
         return "stand-in" if STAND_IN in self._settings.command else "solver"
 

@@ -80,6 +80,11 @@ def test_a_blend_of_liquid_properties_alone_can_be_allowed(tmp_path):
     assert solver(check_echo=False).check(tmp_path) == []
 
 
+def test_only_the_stand_in_is_light_and_marked():
+    both = [solver(), solver(command="srun converge-intelmpi super")]
+    assert [(s.is_light(), s.source()) for s in both] == [(True, "stand-in"), (False, "solver")]
+
+
 def test_the_shipped_case_has_no_fault(tmp_path):
     assert solver(constants={"injection_ms": "1"}).check(render(tmp_path)) == []
 
