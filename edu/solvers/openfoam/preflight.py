@@ -6,12 +6,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from edu.engine.cycles import choice_faults
-from edu.engine.names import part_faults
-from edu.errors import UserError
+from edu.engine.names import UNITS, part_faults
+from edu.errors import UserError, suggestion
 from edu.solvers.openfoam.checkpoints import rank_folders, time_folders
 from edu.solvers.openfoam.control import MESH_MOTION, is_engine
 from edu.solvers.openfoam.run import Run
 from edu.solvers.openfoam.settings import OpenFoamSettings
+from edu.solvers.outputs import OUTPUTS
 from edu.text import MB, read_text
 
 # runApplication does not repeat a program whose log exists.
@@ -51,7 +52,8 @@ def faults(run: Run, settings: OpenFoamSettings, engine_outputs: Sequence[str]) 
         yield from part_faults(engine_outputs, settings, run.start, control.end)
 
 
-def advice(settings: OpenFoamSettings) -> Iterator[str]:
+def advice(settings: OpenFoamSettings, needed: Sequence[str]) -> Iterator[str]:
+    """`needed` are the outputs that a run must give, other than an engine's."""
     scripts = {"simulator.command": settings.command}
     for path in sorted(Path(settings.template).expanduser().glob("*")):
         if re.search(rf"(?<![\w.]){re.escape(path.name)}(?![\w.])", settings.command):
@@ -62,6 +64,12 @@ def advice(settings: OpenFoamSettings) -> Iterator[str]:
             yield (
                 f"{name} runs `{wipes[1]}`, which deletes the checkpoints of a run that is "
                 "resumed. Move it, with the meshing, to simulator.before."
+            )
+    if not settings.after and OUTPUTS not in "".join(scripts.values()):
+        for name in (name for name in needed if name not in settings.outputs):
+            yield (
+                f"'{name}' is not under simulator.outputs, so the command must write it to "
+                f"{OUTPUTS}. {suggestion(name, [*settings.outputs, *UNITS])}"
             )
 
 

@@ -118,7 +118,7 @@ class OpenFoamSolver(ShellSolver):
             return [str(error)]
 
     def advice(self) -> list[str]:
-        return list(preflight.advice(self._settings))
+        return list(preflight.advice(self._settings, self._outputs.needed))
 
     def needed_files(self, folder: Path) -> list[Path]:
         """The dictionaries, tables and logs, from which a new output may be wanted later."""

@@ -153,3 +153,9 @@ def test_check_finds_what_would_waste_a_run(tmp_path, logs, control, complaint):
 )
 def test_check_warns_of_a_script_that_deletes_checkpoints(tmp_path, line, wipes):
     assert bool(case(tmp_path, {"Allrun": f"#!/bin/sh\n{line}\n"}).advice()) == wipes
+
+
+def test_check_warns_of_an_output_that_nothing_gives(tmp_path):
+    settings = OpenFoamSettings(kind="openfoam", template=str(tmp_path))
+    (warning,) = OpenFoamSolver(settings, Study({}, ("ca50",))).advice()
+    assert "CA50" in warning
