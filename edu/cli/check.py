@@ -1,4 +1,5 @@
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +8,9 @@ import typer
 from edu.campaign.config.loading import pasting_warnings
 from edu.checks import campaign as check
 from edu.checks.against import check_against
+from edu.checks.trial_job import check_job
 from edu.cli.arguments import AsJson, CampaignPath, ProfileName
-from edu.driver.profile import read_profiles
+from edu.driver.profile import as_snakemake_would
 from edu.files import to_json
 from edu.steps.configure import as_named
 from edu.text import printable
@@ -29,6 +31,12 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="With --against: what the solver printed in that run."),
     ] = None,
+    job: Annotated[
+        bool,
+        typer.Option(
+            "--job", help="Submit one short real job that tries setup, the ranks and the folder."
+        ),
+    ] = False,
 ) -> None:
     """Find what would fail before any CPU hour is spent, and print the cost."""
     findings = check.Findings()
@@ -40,7 +48,15 @@ def command(
     trial = check_against(checked, against, findings, log) if against else None
     # Outside a working directory there is no profile to read, unless one is named.
     profiles = [profile] if profile != "slurm" or Path(profile).exists() else []
-    check.check_slurm(checked, read_profiles(profiles).resources, findings)
+    site = as_snakemake_would(profiles)
+    checked = replace(checked, config=site.shaping(checked.config))
+    check.check_slurm(checked, site.resources, findings)
+    if job and findings.faults:
+        findings.warnings.append("No trial job was submitted, since there are faults to mend.")
+    elif job:
+        # What this machine lacks no longer matters.
+        findings.warnings = [line for line in findings.warnings if "not found here" not in line]
+        check_job(checked, site.resources, findings, partial(typer.echo, err=True))
     cost = check.cost(checked)
     if as_json:
         more = {"against": asdict(trial)} if trial else {}
