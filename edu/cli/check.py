@@ -1,7 +1,7 @@
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -45,6 +45,7 @@ def command(
         findings.warnings += pasting_warnings(campaign)
     check.check_cases(checked, findings)
     check.check_model(checked, findings)
+    check.check_steering(checked, findings)
     trial = check_against(checked, against, findings, log) if against else None
     # Outside a working directory there is no profile to read, unless one is named.
     profiles = [profile] if profile != "slurm" or Path(profile).exists() else []
@@ -65,14 +66,23 @@ def command(
         for label, lines in (("ok", findings.passed), ("warning", findings.warnings)):
             for line in lines:
                 print(f"{label}: {line}")
-        print(
-            f"Cost, going by {cost['basis']}: {cost['runs']} runs x {cost['cores']} cores x "
-            f"{cost['hours_per_run']:.3g} h = {cost['cpu_hours']:,} CPU hours, and "
-            f"{cost['days']:.3g} days if each batch runs at once with no wait in the queue."
-        )
+        if coarse := cost.get("coarse"):
+            print(_cost_line("Cost of the coarse runs", coarse))
+            print(_cost_line("Cost of the fine runs", cost))
+            print(f"Both levels: {coarse['cpu_hours'] + cost['cpu_hours']:,} CPU hours.")
+        else:
+            print(_cost_line("Cost", cost))
         if trial:
             print("", *map(printable, trial.lines()), sep="\n")
     for fault in findings.faults:
         typer.echo(f"edu: {fault}", err=True)
     if findings.faults:
         raise typer.Exit(2)
+
+
+def _cost_line(title: str, cost: dict[str, Any]) -> str:
+    return (
+        f"{title}, going by {cost['basis']}: {cost['runs']} runs x {cost['cores']} cores x "
+        f"{cost['hours_per_run']:.3g} h = {cost['cpu_hours']:,} CPU hours, and "
+        f"{cost['days']:.3g} days if each batch runs at once with no wait in the queue."
+    )
