@@ -11,6 +11,8 @@ from edu.solvers.converge.template_controls import GRID
 from edu.solvers.converge.templating import Conversion
 
 _UNITS = {"SOI": "CAD", "RPM": "rpm", "GPP": "W"}
+# Of a budget of 70; docs/basket.md has the measurement.
+_BASKET_DESIGN = 15
 
 
 def describe(conversion: Conversion, dest: Path) -> MadeTemplate:
@@ -57,6 +59,9 @@ def _campaign_file(conversion: Conversion, dest: Path) -> str:
         f"  template: {json.dumps(str(dest), ensure_ascii=False)}",
         "  command: srun converge-intelmpi super",
         'job: {nodes: 1, tasks: 128, time: "36:00:00"}',
+        "# To find the most runs on target, and for a table over speed and fuel, add:",
+        "# search: {method: basket}",
+        f"# design: {{size: {_BASKET_DESIGN}}}",
         *_coarse_section(conversion),
     ]
     return "\n".join(lines) + "\n"

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -171,9 +172,10 @@ def test_the_base_grid_is_a_constant_that_the_suggested_coarse_level_doubles(
     with (case / "inputs.in").open("a") as inputs:
         inputs.write("grid_control:\n   base_grid: [2e-3, 0.002, 0.003]\n")
     cli.command(case, tmp_path / "t")
-    head, coarse = capsys.readouterr().out.split("# coarse:")
-    (tmp_path / "mine.yaml").write_text(f"{head}coarse:" + coarse.replace("\n# ", "\n"))
+    head, hints = capsys.readouterr().out.split("\njob:")
+    (tmp_path / "mine.yaml").write_text(f"{head}\njob:" + re.sub(r"\n# (?!To)", "\n", hints))
     config = load_config([tmp_path / "mine.yaml"])
+    assert config.search.method == "basket"
     assert "base_grid" not in config.parameters
     assert files(render(tmp_path / "t", tmp_path / "back")) == files(case)
     context = template_context({}, config.at("coarse").simulator.constants)
