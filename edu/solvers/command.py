@@ -76,11 +76,9 @@ class CommandSolver(ShellSolver):
         verdict = self._by_its_files(folder, log, exit_code, succeeded)
         fatal, refusal = signs.fatal_message(logs), signs.licence_refusal(logs)
         is_finished = verdict.state == "finished"
-        if (
-            is_finished
-            and not fatal
-            and not (refusal and self._ends_on(refusal, logs, folder, log))
-        ):
+        if refusal and is_finished and not self._gave_up(refusal, logs, folder, log):
+            refusal = None
+        if is_finished and not (fatal or refusal):
             return verdict
         if refusal:
             return Verdict("licence", refusal.quoted(folder, log))
@@ -88,7 +86,7 @@ class CommandSolver(ShellSolver):
             mend = " (if that is harmless, set simulator.harmless_pattern)" if is_finished else ""
             reason = f"the command ended with status 0 after {fatal.quoted(folder, log)}{mend}"
             return Verdict("crashed", reason)
-        if is_finished or (exit_code and not succeeded):
+        if is_finished or exit_code:
             words = fatal or last_words(logs)
             ending = "was cut off" if exit_code is None else f"ended with status {exit_code}"
             quote = f": {words.quoted(folder, log)}" if words else ""
@@ -155,14 +153,16 @@ class CommandSolver(ShellSolver):
                 return Verdict("finished", is_proven=is_proven)
         return Verdict("crashed", "the command was cut off before it had finished")
 
-    def _ends_on(self, refusal: Message, logs: Logs, folder: Path, log: Path) -> bool:
+    def _gave_up(self, refusal: Message, logs: Logs, folder: Path, log: Path) -> bool:
         """Whether a script went on without its solver, and not the solver after a wait."""
-        if refusal.log == log or refusal.text not in logs[refusal.log][-5:]:
-            return False
+        if not self._settings.after:
+            if self._outputs.find(folder, log).missing:
+                return True
+            if refusal.log == log or not all(each.file for each in self._settings.outputs.values()):
+                return False
         refused = refusal.log.stat().st_mtime_ns
-        is_later = [path.stat().st_mtime_ns >= refused for path in self.needed_files(folder)]
-        is_read_from_log = any(not each.file for each in self._settings.outputs.values())
-        return not any(is_later) and not is_read_from_log
+        went_on = any(path.stat().st_mtime_ns >= refused for path in self.needed_files(folder))
+        return refusal.text in logs[refusal.log][-5:] and not went_on
 
     def _proof_files(self, folder: Path) -> list[Path]:
         return self._settings.finished_when.files(folder) if self._settings.finished_when else []

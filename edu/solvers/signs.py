@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from edu.solvers.logs import Logs, Message
 
 _GRANTED = re.compile(r"(?i)successfully checked out|licen[sc]e.*(?<!not )\bgranted")
+# Each rank has its say when a run aborts. This many other lines show a program at work.
+_DYING = re.compile(r"(?i)error|abort|mpi|srun|rank|licen|kill|signal|exit|process|^\W+$")
+_LINES_OF_WORK = 500
 # A colon at the end, or with only a version behind it: the cause is on the next line.
 _ANNOUNCES = re.compile(r":( \([\w=. -]+\))?$")
 _TRACEBACK = "Traceback (most recent call last):"
@@ -38,13 +41,15 @@ class Signs:
         return None
 
     def licence_refusal(self, logs: Logs) -> Message | None:
-        """The last line of a log that refuses a licence, unless one was granted after it."""
+        """The last line of a log that refuses a licence, unless the program then ran after all."""
         patterns = _compiled(self.licence)
         for log, lines in logs.items():
+            ordinary = 0
             for line in reversed(lines):
                 if _fits(line, patterns):
                     return Message(log, line)
-                if _fits(line, [_GRANTED]):
+                ordinary += not _fits(line, [_DYING])
+                if _fits(line, [_GRANTED]) or ordinary > _LINES_OF_WORK:
                     break
         return None
 

@@ -123,6 +123,9 @@ def test_only_this_attempts_messages_count(tmp_path, second, state):
     ("command", "state"),
     [
         ("echo no seat > log; exit 1", "licence"),
+        ("echo no seat", "licence"),
+        ("(echo no seat; seq -f 'MPI_ABORT on rank %g' 1000) > log; exit 1", "licence"),
+        ("(echo no seat; seq -f 'Time = %g' 1000) > log; exit 1", "crashed"),
         (f"{ROWS}; sleep 0.02; echo no seat > log.second", "licence"),
         (f"echo no seat > log.1; sleep 0.02; {ROWS}", "finished"),
         (f"{ROWS}; sleep 0.02; (echo no seat; seq 10) > log", "finished"),

@@ -93,7 +93,8 @@ def _open_hdf5(path: Path) -> Checkpoint | None:
 def prepare(case: Path, thermo: str) -> None:
     """Every step can be repeated, so a kill in here does no harm."""
     for marker in ("STOP", "converge.start", "converge.done"):
-        (case / marker).unlink(missing_ok=True)
+        for place in (case, *(path for _, path in folder.run_folders(case))):
+            (place / marker).unlink(missing_ok=True)
     can_restart = (case / "inputs.in").exists() and folder.read_inputs(case).find(FLAG)
     checkpoint = best_checkpoint(case, thermo) if can_restart else None
     if checkpoint:

@@ -216,3 +216,12 @@ def test_a_licence_refusal_counts_only_for_the_attempt_that_met_it(tmp_path):
         with (tmp_path / "run.log").open("a") as log:
             log.write(words)
         assert solver().judge(tmp_path, tmp_path / "attempts/001.log", 1).state == state
+
+
+def test_a_stopped_runs_marker_does_not_vouch_for_a_restart_that_never_began(interrupted):
+    case, _, newest = interrupted
+    with (case / "inputs.in").open("a") as inputs:
+        inputs.write("solver_control:\n   steady_solver: 1\n")
+    (newest.parent / "converge.done").touch()
+    solver().prepare(case)
+    assert solver().judge(case, case / "attempts/002.log", 0).state == "stopped"
