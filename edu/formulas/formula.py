@@ -17,6 +17,7 @@ from edu.formulas.sandbox import FUNCTIONS, Sandbox
 MAX_CHARACTERS = 5000
 
 _SANDBOX = Sandbox()
+_TYPESET = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
 _CALLABLE = [name for name, function in FUNCTIONS.items() if callable(function)]
 # Jinja2 wants a digit on each side of a decimal point. Quoted words match first, and stay.
 _BARE_POINT = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])(?:\.\d+|\d+\.(?!\d))""")
@@ -35,7 +36,7 @@ class Formula:
     """
 
     def __init__(self, text: str) -> None:
-        self.text = text.strip()
+        self.text = text.translate(_TYPESET).strip()
         tree = self._parse()
         parts = [tree, *tree.find_all(nodes.Node)]
         called = [part.node for part in parts if isinstance(part, nodes.Call)]

@@ -23,8 +23,9 @@ _PRINTED = re.compile(
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SPELLING = {
     mark: re.compile(
-        rf"[-+]?(([0-9]+|[1-9][0-9]{{0,2}}([{group} '][0-9]{{3}})+)([{mark}][0-9]*)?"
-        rf"|[{mark}][0-9]+)([ed][-+]?[0-9]+)?"
+        # One mark parts all groups, or 12 100,125 would be twelve million.
+        rf"[-+]?(([0-9]+|[1-9][0-9]{{0,2}}(?P<by>[{group} '])[0-9]{{3}}((?P=by)[0-9]{{3}})*)"
+        rf"([{mark}][0-9]*)?|[{mark}][0-9]+)([ed][-+]?[0-9]+)?"
     )
     for mark, group in (".,", ",.")
 }

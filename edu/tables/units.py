@@ -7,8 +7,10 @@ import unicodedata
 _ANGLES = "deg|degree|degrees|°|CAD|CA|°CA|degCA|CAdeg|°KW|KW°"
 # For each quantity, the size of each unit with its spellings. None: the zero differs too.
 _QUANTITIES: dict[str, dict[str, float | None]] = {
-    "pressure": {"Pa|N/m2": 1, "hPa|mbar": 1e2, "kPa": 1e3, "bar": 1e5, "MPa|N/mm2": 1e6}
-    | {"GPa": 1e9, "atm": 101325, "psi": 6894.757293168},
+    "pressure": {
+        "Pa|N/m2": 1, "hPa|mbar": 1e2, "kPa": 1e3, "bar": 1e5, "MPa|N/mm2": 1e6, "GPa": 1e9,
+        "atm": 101325, "psi": 6894.757293168,
+    },
     "length": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "μm|um|micron": 1e-6, "in|inch": 0.0254},
     "area": {"m2": 1, "cm2": 1e-4, "mm2": 1e-6},
     "volume": {"m3": 1, "L|litre|liter|dm3": 1e-3, "cm3|cc|mL": 1e-6, "mm3": 1e-9},
@@ -26,7 +28,7 @@ _QUANTITIES: dict[str, dict[str, float | None]] = {
     "temperature": {"K|kelvin": None, "°C|degC|C|celsius": None, "°F|degF|F": None},
     "pressure rise": {"MPa/CAD|MPa/deg|MPa/°CA": 1, "bar/CAD|bar/deg|bar/°CA|bar/°": 0.1},
     "specific mass": {"g/kWh": 1, "mg/kWh": 1e-3, "kg/kWh": 1e3},
-}
+}  # fmt: skip
 _KNOWN = {
     spelling: (quantity, spellings, size)
     for quantity, units in _QUANTITIES.items()

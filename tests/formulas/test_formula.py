@@ -58,6 +58,10 @@ def test_filters_and_lookups_take_one_run_at_a_time():
     np.testing.assert_array_equal(found, [4, 4, np.nan])
 
 
+def test_typeset_signs_are_read():
+    assert Formula("2 \u00d7 a \u2013 1").value({"a": 3}) == 5
+
+
 def test_names_are_what_the_caller_must_give():
     formula = pickle.loads(pickle.dumps(Formula("max(NO, range) * pi / NO + result")))
     assert formula.names == ("NO", "range", "result")

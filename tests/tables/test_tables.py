@@ -77,6 +77,10 @@ def test_the_user_settles_the_decimal_mark(tmp_path, decimal, rpm):
     )
 
 
+def test_a_comma_after_a_space_in_thousands_is_decimal(tmp_path):
+    assert read(tmp_path, "SOI;RPM;CA50\n-9;12 100,125;7\n").rows[0].numbers["RPM"] == 12100.125
+
+
 def test_a_blank_cell_differs_from_one_without_a_value(tmp_path):
     blank, failed = read(tmp_path, "SOI,RPM,CA50\n1,2,\n1,2,#N/A\n").rows
     assert "CA50" not in blank.numbers

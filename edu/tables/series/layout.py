@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 from edu.tables.headings import is_summary
 from edu.tables.numbers import NumberReader, has_no_value, is_absent, is_number, to_float
@@ -13,6 +14,7 @@ from edu.tables.sheets import split_line
 NO_BRACKETS = str.maketrans("()", "  ")
 # Not the # of a spreadsheet's #N/A, nor that of an old Windows program's 1.#INF.
 REMARK = re.compile(r"#(?!N/A|NV|DIV/0!|NUM!|VALUE!|IND|INF|QNAN)")
+_HAS_NUMBER = re.compile(r"(?<![\w^/-])\d(?!/)")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ def cells_of(line: str, delimiter: str) -> list[str]:
     """Without a remark behind them, and with each component of a vector as a cell."""
     text = _without_remark(line)
     if "(" in text and delimiter == " ":
-        text = re.sub(r"(?i)(?<=nan)\(\w+\)", "", text).translate(NO_BRACKETS)
+        text = re.sub(r"(?i)(?<=nan)\(\w+\)", "", text)
+        # One number in brackets is no vector, and may be an accountant's negative.
+        text = text if re.search(r"\([^\s()]+\)", text) else text.translate(NO_BRACKETS)
     return split_line(text, delimiter)
 
 
@@ -80,7 +84,9 @@ def _try(
     is_numeric = [any(is_value(cells[k]) for cells in last) for k in range(width)]
 
     def is_header(cells: list[str]) -> bool:
-        return any(numeric and is_word(x) for numeric, x in zip(is_numeric, cells, strict=True))
+        first, *others = compress(cells, is_numeric)
+        # After a number, `about 5` is a damaged cell, where `m2` and `1/min` are units.
+        return is_word(first) or any(is_word(x) and not _HAS_NUMBER.search(x) for x in others)
 
     start = next((i for i, cells in rows.items() if not is_header(cells)), None)
     if start is None:
@@ -92,6 +98,10 @@ def _try(
         delimiter, _groups(lines[start], delimiter, width), width - 1 - filled, has_remarks
     )
     columns = columns_of(lines[:start], shape)
+    # A damaged first row must not pass for a part of the header.
+    above = split.get(start - 1, [])
+    if columns and 1 < len(above) != width and is_number(above[0]):
+        start -= 1
     numbers = [cell for cells in sample for cell in cells if is_value(cell)]
     share = len(numbers) / sum(len(cells) for i, cells in split.items() if i >= start)
     layout = Layout(shape, start, columns, is_numeric, _commas(numbers, delimiter, decimal))

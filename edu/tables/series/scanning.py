@@ -34,7 +34,7 @@ def read_pieces(path: Path, decimal: str | None = None, row: str | None = None) 
     `decimal` is "." or ","; by default it is inferred. With `row`, only rows that have that word.
     """
     lines: Iterator[Line] = enumerate(_lines(path), 1)
-    pieces, ahead = [], list[Line]()
+    pieces, ahead = list[Series](), list[Line]()
     while True:
         sample = _sample(chain(again := iter(ahead), lines))
         layout = layout_of([line for _, line in sample], decimal)
