@@ -16,6 +16,7 @@ from edu.solvers.converge.settings import STAND_IN, ColumnOutput, CycleChoice
 from edu.solvers.declared import Found
 from edu.solvers.logs import attempt_lines, own_log
 from edu.tables.series import Series
+from edu.tables.series.joining import WIDEST_SEAM
 
 _MEGAPASCALS = {"pa": 1e-6, "kpa": 1e-3, "bar": 0.1}
 
@@ -84,6 +85,7 @@ def read_cycle(path: Path, choice: CycleChoice) -> Cycle:
     elif choice.cycle:
         raise UserError(f"{series.path} has no cycle {choice.cycle}: it is not in crank angles.")
     rows = series.within(*window)
+    _refuse_holes(rows)
     if rows.is_by_crank and rows.time[0] == series.time[0] and not choice.window:
         _refuse_late_start(series, case)
     has_regions = len(folder.regions(case)) > 1 or len(folder.written_regions(case)) > 1
@@ -116,6 +118,18 @@ def _refuse_unfinished(series: Series, end: float, case: Path) -> None:
             f"{series.path} ends at {series.time[-1]:g}, short of the end_time of {end:g}. "
             "Finish the run or, if it was restarted, give its case folder."
         )
+
+
+def _refuse_holes(rows: Series) -> None:
+    """Lines that are no rows are passed over, so damage can show as one long step."""
+    steps = np.diff(rows.time)
+    for at in np.flatnonzero(steps[:-1] > WIDEST_SEAM * steps[1:]):
+        around = np.r_[steps[max(0, at - 10) : at], steps[at + 1 : at + 11]]
+        if at and steps[at] > WIDEST_SEAM * around.max():
+            raise UserError(
+                f"{rows.path} has no rows from {rows.time[at]:g} to {rows.time[at + 1]:g}. "
+                "The file is damaged: restore it, or run the case again."
+            )
 
 
 def _refuse_late_start(series: Series, case: Path) -> None:

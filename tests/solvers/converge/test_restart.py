@@ -164,7 +164,7 @@ def test_the_last_crank_angle_decides(tmp_path, encoding, last_row, log, exit_co
 
 
 def test_a_damaged_row_or_a_wrong_region_does_not_make_a_run_unfinished(tmp_path):
-    edit(write_thermo(render(tmp_path) / "thermo.out"), "-1.0000000e+02", "?")
+    edit(write_thermo(render(tmp_path) / "thermo.out"), "5.5000000e+02", "?")
     for converge in (solver(), solver(region="7"), solver(region="nowhere")):
         assert converge.judge(tmp_path, tmp_path / "log", None).state == "finished"
         assert converge.read(tmp_path).status == "failed"

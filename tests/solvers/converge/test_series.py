@@ -79,3 +79,11 @@ def test_region_numbers_are_not_taken_for_restart_numbers(tmp_path):
     for name in [*mine, "thermo_region10.out", "thermo1.out", "thermo_region1.out.bak"]:
         (tmp_path / name).touch()
     assert [path.name for path in pieces(tmp_path, "thermo_region1.out")] == mine
+
+
+@pytest.mark.parametrize("filler", ["\0", "?"])
+def test_rows_that_were_overwritten_in_mid_file_are_missed(tmp_path, filler):
+    lines = write_thermo(tmp_path / "thermo.out").read_text().splitlines(keepends=True)
+    lines[140:160] = [filler * 1000 + "\n"]
+    (tmp_path / "thermo.out").write_text("".join(lines))
+    assert "no rows from -6 to 15" in solver().read(tmp_path).reason
