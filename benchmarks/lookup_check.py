@@ -17,9 +17,10 @@ from edu.campaign.config.loading import load_config
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case, Result
 from edu.campaign.store.plan import make_plan
-from edu.report.feedforward import solve_grid
-from edu.report.findings import Findings
-from edu.report.lookup_table import VERDICTS, LookupTable
+from edu.exchange.lookup.grid import solve_grid
+from edu.exchange.lookup.table import LookupTable
+from edu.findings.findings import Findings
+from edu.search.calibration.table import VERDICTS
 from edu.standin.program import run
 from edu.steps.configure import as_configured, put_into_force
 from edu.steps.propose import propose

@@ -26,6 +26,7 @@ COMMANDS = [
     "submit",
     "report",
     "lookup",
+    "verify",
     "ask",
     "tell",
     "ca50",

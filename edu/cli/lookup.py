@@ -9,29 +9,29 @@ from edu.errors import UserError
 from edu.files import to_json
 
 if TYPE_CHECKING:
-    from edu.report.findings import Findings
-    from edu.report.lookup_table import LookupTable
+    from edu.exchange.lookup.request import Request
+    from edu.exchange.lookup.table import LookupTable
+    from edu.findings.findings import Findings
 
-STEPS = 11
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LIMIT", help='A limit such as "CN<=30". Repeat it for more.'),
+]
+Grid = Annotated[
+    str | None, typer.Option(metavar="X,Y", help="The axes of the table of predicted settings.")
+]
+Steps = Annotated[
+    str | None,
+    typer.Option(metavar="N[,M]", help="Values along each axis of the grid; 11 by default."),
+]
 
 
 def command(
     campaign: CampaignPath,
-    where: Annotated[
-        list[str] | None,
-        typer.Option(metavar="LIMIT", help='A limit such as "CN<=30". Repeat it for more.'),
-    ] = None,
+    where: Where = None,
     top: Annotated[int, typer.Option(min=1, help="How many simulated runs to list.")] = 10,
-    grid: Annotated[
-        str | None,
-        typer.Option(metavar="X,Y", help="Write a table of predicted settings over these."),
-    ] = None,
-    steps: Annotated[
-        str | None,
-        typer.Option(
-            metavar="N[,M]", help=f"Values along each axis of the grid; {STEPS} by default."
-        ),
-    ] = None,
+    grid: Grid = None,
+    steps: Steps = None,
     out: Annotated[
         Path | None,
         typer.Option(help="The table's CSV file; lookup.csv in the campaign's folder by default."),
@@ -39,14 +39,19 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List the best simulated settings within limits, or predict a controller's table."""
-    from edu.report import lookup
-    from edu.report.findings import Findings
+    from edu.exchange.lookup import simulated
+    from edu.findings.findings import Findings
 
     findings = Findings(open_campaign(campaign))
     if grid is not None:
+        from edu.exchange.lookup.request import Request, own_files
+
         csv, netcdf = _files(findings.campaign.directory, out)
-        table = _table(findings, grid, steps, where or [])
+        request = Request.typed(findings.campaign, grid, steps, where)
+        table = solved(findings, request)
         table.write(csv, netcdf)
+        if csv.resolve() == own_files(findings.campaign)[0].resolve():
+            request.remember(findings.campaign)
         if as_json:
             print(to_json(table.to_dict() | {"files": [str(csv), str(netcdf)]}), end="")
         else:
@@ -54,55 +59,33 @@ def command(
         return
     if steps or out:
         raise UserError("--steps and --out describe a table. Add --grid, as in --grid RPM,CN.")
-    conditions = lookup.parse_conditions(findings, where or [])
-    runs = lookup.simulated_within(findings, conditions)
+    conditions = simulated.parse_conditions(findings, where or [])
+    runs = simulated.simulated_within(findings, conditions)
     if as_json:
-        print(to_json(lookup.listing(findings, runs, top)), end="")
+        print(to_json(simulated.listing(findings, runs, top)), end="")
     else:
-        print(lookup.listing_text(findings, runs, top, conditions))
+        print(simulated.listing_text(findings, runs, top, conditions))
 
 
-def _table(findings: "Findings", grid: str, steps: str | None, where: list[str]) -> "LookupTable":
+def solved(findings: "Findings", request: "Request") -> "LookupTable":
+    """The table, with a progress bar on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
-    from edu.report.feedforward import solve_grid
-    from edu.report.findings import NothingToShowError
-    from edu.report.lookup import parse_conditions
-    from edu.report.lookup_table import LookupTable
-    from edu.report.where import parameter_list
+    from edu.findings.findings import NothingToShowError
 
-    counts = _steps(steps or str(STEPS), parameter_list("--grid", grid, findings.parameters))
-    conditions = parse_conditions(findings, where)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Searching the cells")
         try:
-            solved = solve_grid(
-                findings,
-                counts,
-                conditions,
-                lambda done, total: progress.update(task, completed=done, total=total),
+            return request.solve(
+                findings, lambda done, total: progress.update(task, completed=done, total=total)
             )
         except NothingToShowError as reason:
             raise UserError(
                 f"{findings.campaign.directory}: nothing can be predicted yet. {reason} "
                 "Run more of the campaign first."
             ) from None
-    return LookupTable(findings, solved, where)
-
-
-def _steps(text: str, names: list[str]) -> dict[str, int]:
-    try:
-        counts = [int(part) for part in text.split(",")]
-    except ValueError:
-        counts = []
-    if len(counts) not in (1, len(names)) or min(counts) < 2:
-        raise UserError(
-            f"--steps {text!r}: give one whole number of 2 or more, or one for each of "
-            f"{', '.join(names)}, with commas between."
-        )
-    return dict(zip(names, counts * len(names), strict=False))
 
 
 def _files(directory: Path, out: Path | None) -> tuple[Path, Path]:

@@ -12,7 +12,7 @@ REPORT = "report.html"
 
 def write_report(campaign: "Campaign") -> list[str]:
     """Write the campaign's report.html. Returns a line for each part that could not be made."""
-    from edu.report.findings import Findings
+    from edu.findings.findings import Findings
     from edu.report.page import write_page
 
     return write_page(Findings(campaign))

@@ -19,6 +19,7 @@ from edu.search.space import Parameter
 
 INK, MUTED, FAINT, RULE = "#1b2733", "#5c6b7a", "#9aa7b4", "#e3e8ed"
 GOOD, DESIGNED, PREDICTED, WARNING, BAD = "#0b8a72", "#2f6fb3", "#6a4fc2", "#d9870b", "#c5372f"
+COARSE = "#a9744f"
 WIDTH = 10.0  # inches
 
 STYLE = {
@@ -59,9 +60,10 @@ def styled() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Hotspot:
-    """A point or a line that names its case, in the coordinates of the SVG."""
+    """A point or a line that names its case, or a closed outline, in the coordinates of the SVG."""
 
-    case: int
+    case: int | str
+    """Or another key. All that share it light up together."""
     text: str
     points: list[list[float]]
 
@@ -86,13 +88,16 @@ class Chart:
         width: float = WIDTH,
         height: float = 2.4,
         shared_y: bool = False,
+        titled: bool = False,
     ) -> None:
         columns = columns or panels
         rows = math.ceil(panels / columns)
         left, right, top, below = 0.8, 0.2, 0.45, 0.6
         gap = 0.3 if shared_y else 0.95
+        if titled:  # each panel has a heading, and may have a colour bar
+            right, top, below, gap = 0.85, 0.7, 0.85, gap + 0.65 * shared_y
         panel_width = (width - left - right - gap * (columns - 1)) / columns
-        total = top + rows * (height + below)
+        total = top + rows * (height + below) - 0.25 * titled
         self.figure = Figure((width, total), dpi=72)
         self.panels: list[Axes] = []
         for row, column in (divmod(index, columns) for index in range(panels)):
@@ -106,9 +111,9 @@ class Chart:
             self.panels.append(axes)
         self.note = ""
         """A sentence for the caption."""
-        self._named: list[tuple[Axes, int, str, Any]] = []
+        self._named: list[tuple[Axes, int | str, str, Any]] = []
 
-    def name(self, axes: Axes, case: int, text: str, x: Any, y: Any) -> None:
+    def name(self, axes: Axes, case: int | str, text: str, x: Any, y: Any) -> None:
         """Make the point, or the line, at `x` and `y` say `text` when hovered over."""
         self._named.append((axes, case, text, np.column_stack([x, y])))
 
@@ -146,11 +151,16 @@ class Chart:
 
 def ticks(span: Parameter, most: int = 6) -> dict[float, str]:
     """Round values within a parameter's range, and their labels."""
+    if span.is_words:
+        return {float(at): shortened(str(word), 12) for at, word in enumerate(span.choices)}
     locator: ticker.Locator = ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=span.integer)
     if span.log and span.high >= 10 * span.low:
         is_short = span.high <= 10 ** (most / 3) * span.low
         locator = ticker.LogLocator(subs=(1, 2, 5) if is_short else (1,), numticks=most + 1)
-    values = np.asarray(locator.tick_values(span.low, span.high), dtype=float)
+    is_listed = 0 < len(span.choices) <= most + 1
+    values = np.array(
+        span.choices if is_listed else locator.tick_values(span.low, span.high), float
+    )
     values = values[(values >= span.low - 1e-12 * abs(span.low))]
     values = values[(values <= span.high + 1e-12 * abs(span.high))]
     for digits in (6, 9, 12, 15):
@@ -158,6 +168,19 @@ def ticks(span: Parameter, most: int = 6) -> dict[float, str]:
         if len(set(labels.values())) == len(labels):
             break
     return labels
+
+
+def padded(values: np.ndarray, epsilon: float) -> tuple[float, float]:
+    values = values[np.isfinite(values)]
+    room = 0.06 * max(np.ptp(values), epsilon, 1e-9 * np.abs(values).max())
+    return float(values.min() - room), float(values.max() + room)
+
+
+def shade_tolerable(axes: Axes, low: float, high: float) -> None:
+    bottom, top = axes.get_ylim()
+    if low < high:
+        ends = max(low, bottom), min(high, top)
+        axes.axhspan(*ends, color=GOOD, alpha=0.13, linewidth=0, label="tolerance")
 
 
 def shortened(text: str, length: int = 36) -> str:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edu.campaign.store.runs import Run
-from edu.report.findings import Findings, NothingToShowError
-from edu.report.quantities import share_of
+from edu.findings.findings import Findings, NothingToShowError
+from edu.findings.quantities import share_of
 from edu.search.spread import space_filling
 
 
@@ -28,14 +28,18 @@ def coverages(findings: Findings) -> list[Coverage]:
     if not now:
         raise NothingToShowError("SF1 and SF2 need a tolerable run.")
     initial = [run for run in now if run.batch <= 0]
-    everything = findings.leading
-    chosen = everything[: len(set(findings.config.search.spread_over or ()))]
+    everything = [name for name in findings.leading if not findings.spans[name].is_words]
+    if not everything:
+        raise NothingToShowError("SF1 and SF2 are distances, and words have none.")
+    spread = findings.goal.per or findings.config.search.spread_over or ()
+    chosen = [name for name in everything if name in spread]
     spaces = (
         {" \N{MULTIPLICATION SIGN} ".join(chosen): chosen}
         if 0 < len(chosen) < len(everything)
         else {}
     )
-    spaces[f"All {len(everything)} parameters" if everything[1:] else everything[0]] = everything
+    kind = "parameters" if everything == findings.leading else "numeric parameters"
+    spaces[f"All {len(everything)} {kind}" if everything[1:] else everything[0]] = everything
 
     def measure(runs: list[Run], names: list[str]) -> tuple[float, float]:
         values = {name: np.array([run.params[name] for run in runs]) for name in names}

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+from edu.exchange.lookup.request import own_table
 from edu.files import replace_file
+from edu.findings.findings import Findings, NothingToShowError
 from edu.report.chart import Chart, styled
-from edu.report.findings import Findings, NothingToShowError
+from edu.report.comparisons import level_chart, verification_chart
+from edu.report.maps import map_chart
 from edu.report.pairs import pair_chart
 from edu.report.run_charts import timeline_chart, trace_chart
 from edu.report.search_charts import left_out_chart, progress_chart, slice_chart
@@ -39,12 +42,24 @@ def faults(parts: dict[str, Part]) -> list[str]:
     return [f"{name}: {part.absence}" for name, part in parts.items() if part.is_fault]
 
 
-def charts(findings: Findings) -> dict[str, Callable[[], Chart]]:
+@lru_cache(maxsize=1)
+def table_part(findings: Findings) -> Part | None:
+    """The campaign's table, if its objective asks for one. This also refreshes its files."""
+    goal = findings.goal
+    return make_part(partial(own_table, findings)) if goal.per or goal.prefer else None
+
+
+def charts(findings: Findings, table: Part | None) -> dict[str, Callable[[], Chart]]:
     drawers = {"progress": progress_chart, "slices": slice_chart, "leave-one-out": left_out_chart}
-    if findings.config.simulator.kind == "converge":
+    if make_part(lambda: findings.campaign.solver().has_traces()).value:
         drawers["traces"] = trace_chart
+    if findings.coarse:
+        drawers["levels"] = level_chart
+    if findings.verifying:
+        drawers["verification"] = verification_chart
     drawers["timeline"] = timeline_chart
-    return {name: partial(draw, findings) for name, draw in drawers.items()}
+    maps = {"maps": partial(map_chart, table.value)} if table and table.value else {}
+    return maps | {name: partial(draw, findings) for name, draw in drawers.items()}
 
 
 def save_figures(
@@ -57,7 +72,7 @@ def save_figures(
         chart.stamp(findings.mark)
         return {kind: chart.file(kind) for kind in FORMATS}
 
-    drawers = charts(findings)
+    drawers = charts(findings, table_part(findings))
     drawers["tolerable"] = partial(pair_chart, findings, pair)
     parts = {name: make_part(partial(files, draw)) for name, draw in drawers.items()}
     contents = {

@@ -8,17 +8,22 @@ from functools import partial
 import jinja2
 import numpy as np
 
-from edu.campaign.store.runs import Run
+from edu.campaign.store.runs import Run, formula_notes
+from edu.exchange.lookup.verification import checks, outcome
 from edu.files import replace_file
+from edu.findings.findings import Findings
+from edu.findings.quantities import counted, positions, share_of
+from edu.findings.trust import assess
 from edu.report import REPORT
 from edu.report.chart import Chart, Picture
+from edu.report.comparisons import levels
 from edu.report.coverage import coverages
-from edu.report.figures import charts, faults, make_part
-from edu.report.findings import Findings
+from edu.report.figures import charts, faults, make_part, table_part
 from edu.report.pairs import pair_map
-from edu.report.quantities import counted, share_of
 from edu.report.run_charts import clock, hours_text
-from edu.report.trust import assess
+from edu.search.calibration.table import VERDICTS
+from edu.status import screen
+from edu.status.state import status
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("edu.report"),
@@ -27,7 +32,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"counted": counted, "hours": hours_text}
+_TEMPLATES.filters |= {"counted": counted, "hours": hours_text, "clock": clock}
 
 
 def write_page(findings: Findings) -> list[str]:
@@ -37,24 +42,43 @@ def write_page(findings: Findings) -> list[str]:
         return draw().picture()
 
     def percent_along(run: Run, name: str) -> int:
-        share = share_of(findings.spans[name], np.array(run.params[name]))
-        return round(100 * float(share.clip(0, 1)))
+        span = findings.spans[name]
+        share = share_of(span, positions(span, [run.params[name]]))[0]
+        return round(100 * float(np.nan_to_num(share).clip(0, 1)))
 
+    table = table_part(findings)
     makers: dict[str, Callable[[], object]] = {
         "basket": lambda: findings.basket,
         "cpu-hours": lambda: findings.cpu_hours,
         "tolerable": partial(pair_map, findings),
         "coverage": partial(coverages, findings),
         "trust": partial(assess, findings),
-        **{name: partial(picture, draw) for name, draw in charts(findings).items()},
+        "diagnosis": lambda: findings.surrogate.diagnosis(),
+        "discounted": lambda: findings.discounted if findings.scored else {},
+        "status": partial(status, findings.campaign),
+        "checks": partial(checks, findings),
+        **{name: partial(picture, draw) for name, draw in charts(findings, table).items()},
     }
-    parts = {name: make_part(make) for name, make in makers.items()}
+    if findings.coarse:
+        makers["costs"] = partial(levels, findings)
+        makers["agreement"] = lambda: findings.surrogate.agreement()
+    if table and (lookup := table.value):
+        makers |= {"saving": lambda: lookup.saving, "interpolation": lambda: lookup.interpolation}
+    parts = {"table": table} if table else {}
+    parts |= {name: make_part(make) for name, make in makers.items()}
+    own = [run for run in findings.finished if run.case > 0]
     page = _TEMPLATES.get_template("report.html").render(
         findings=findings,
         config=findings.config,
         parts=parts,
         statuses=Counter(run.status for run in findings.runs),
-        done=sum(run.case > 0 for run in findings.finished),
+        lookup=table and table.value,
+        good_chance=VERDICTS["good"],
+        outcome=outcome,
+        screen=screen,
+        notes=formula_notes(findings.runs),
+        done=sum(run.fidelity == "fine" and run.case not in findings.verifying for run in own),
+        extra=Counter(tag for run in own for tag in findings.tags(run)),
         imported=sum(run.case < 0 for run in findings.finished),
         percent_along=percent_along,
         written=clock(time.time()),

@@ -5,15 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.lines import Line2D
 
-from edu.campaign.store.runs import Run
-from edu.report.chart import BAD, DESIGNED, FAINT, GOOD, INK, WARNING, Chart, shortened, ticks
-from edu.report.findings import Findings, NothingToShowError
-from edu.report.quantities import share_of
+from edu.campaign.store.runs import Run, value_of
+from edu.findings.findings import Findings, NothingToShowError
+from edu.findings.quantities import positions, share_of
+from edu.report.chart import (
+    BAD,
+    COARSE,
+    DESIGNED,
+    FAINT,
+    GOOD,
+    INK,
+    WARNING,
+    Chart,
+    shortened,
+    ticks,
+)
 from edu.search.space import Parameter
 
 # Each kind of mark's label, colour and matplotlib marker, in drawing order.
 KINDS = {
     "pending": ("not finished", FAINT, "s"),
+    "coarse": ("coarse", COARSE, "D"),
     "other": ("not tolerable", FAINT, "o"),
     "misfire": ("misfire", WARNING, "^"),
     "failed": ("failed", BAD, "X"),
@@ -51,34 +63,42 @@ class PairMap:
         return {kind: KINDS[kind] for kind in reversed(KINDS) if kind in used}
 
 
+def kind_of(run: Run) -> str:
+    if run.fidelity == "coarse":
+        return "coarse"
+    if run.tolerable:
+        return "found" if run.batch > 0 else "initial"
+    return "other" if run.status == "ok" else run.status
+
+
 def pair_map(findings: Findings) -> PairMap:
     runs = [run for run in findings.placed if run.status != "withdrawn"]
     if not runs:
         raise NothingToShowError("No run has been proposed yet.")
-    tolerable = [run.objective or 0.0 for run in runs if run.tolerable]
-    margins = [abs(findings.threshold - objective) for objective in tolerable]
-    widest = max([findings.goal.epsilon, *margins])
-    largest = float(np.clip(75 / np.sqrt(len(tolerable) + 1), 5.5, 12))
+    margins = {
+        run.case: abs(findings.threshold - (run.objective or 0)) for run in runs if run.tolerable
+    }
+    widest = max([findings.goal.epsilon, *margins.values()])
+    largest = float(np.clip(75 / np.sqrt(len(margins) + 1), 5.5, 12))
 
     def mark(run: Run) -> Mark:
         if not run.tolerable:
-            return Mark(run, "other" if run.status == "ok" else run.status, SMALL_RADIUS)
-        merit = abs(findings.threshold - (run.objective or 0.0)) / widest
-        return Mark(run, "found" if run.batch > 0 else "initial", largest * (0.35 + 0.65 * merit))
+            return Mark(run, kind_of(run), SMALL_RADIUS)
+        merit = float(np.nan_to_num(margins[run.case] / widest, nan=0.2))
+        return Mark(run, kind_of(run), largest * (0.35 + 0.65 * merit))
 
     marks = sorted(map(mark, runs), key=lambda mark: (mark.run.tolerable, -mark.radius))
     scales = {
         name: _scale(
             findings.parameters[name].label,
             findings.spans[name],
-            np.array([mark.run.params[name] for mark in marks], dtype=float),
+            positions(findings.spans[name], [mark.run.params[name] for mark in marks]),
         )
         for name in findings.leading
     }
     output = findings.output
-    values = np.array(
-        [np.nan if m.run.objective is None else m.run.outputs[output.name] for m in marks]
-    )
+    values = np.array([value_of(mark.run, output.name) for mark in marks])
+    values = findings.fenced(values)
     known = values[np.isfinite(values)]
     if len(known) or len(scales) == 1:
         room = max(findings.goal.epsilon, 1e-9 * np.abs(known).max(initial=0)) / 2
@@ -91,19 +111,24 @@ def pair_map(findings: Findings) -> PairMap:
 def _scale(label: str, span: Parameter, values: np.ndarray) -> Scale:
     # Imported runs may lie outside today's range.
     seen = values[np.isfinite(values) & ((values > 0) | (not span.log))]
-    span = Parameter(
-        seen.min(initial=span.low),
-        seen.max(initial=span.high),
-        span.integer and bool(np.all(seen == seen.round())),
-        span.log,
-    )
+    ends = seen.min(initial=span.low), seen.max(initial=span.high)
+    if ends != (span.low, span.high):
+        span = Parameter(*ends, span.integer and bool(np.all(seen == seen.round())), span.log)
+    margin = 0.5 / len(span.choices) if span.is_words else 0.05
 
     def place(values: np.ndarray) -> list[float]:
         """Runs with no value sit on the axis itself."""
-        return np.nan_to_num(0.05 + 0.9 * share_of(span, values)).clip(0, 1).round(4).tolist()
+        return (
+            np.nan_to_num(margin + (1 - 2 * margin) * share_of(span, values))
+            .clip(0, 1)
+            .round(4)
+            .tolist()
+        )
 
     labels = ticks(span, 8) if len(seen) else {}
     places = place(np.array(list(labels)))
+    if span.is_words:  # side by side, so that runs with the same word do not hide one another
+        values = values + np.random.default_rng(0).uniform(-0.15, 0.15, len(values))
     return Scale(
         shortened(label, 60), list(zip(places, labels.values(), strict=True)), place(values)
     )
@@ -128,7 +153,7 @@ def pair_chart(findings: Findings, pair: tuple[str, str] | None = None) -> Chart
             clip_on=False,
         )
     for mark, x, y in zip(shown.marks, across.places, up.places, strict=True):
-        if mark.run.tolerable and mark.run is findings.best:
+        if mark.run.tolerable and mark.run is findings.best and not findings.goal.is_relative:
             axes.scatter(x, y, (2 * mark.radius) ** 2, "none", edgecolors=INK, linewidths=1.5)
     for axis, scale in ((axes.xaxis, across), (axes.yaxis, up)):
         axis.set_ticks([at for at, _ in scale.ticks], [text for _, text in scale.ticks])

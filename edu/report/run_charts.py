@@ -9,9 +9,9 @@ from matplotlib.patches import Patch
 from edu.campaign.store.case import Attempt
 from edu.campaign.store.runs import Run
 from edu.errors import UserError
-from edu.report.chart import BAD, DESIGNED, FAINT, GOOD, INK, PREDICTED, WARNING, Chart
-from edu.report.findings import Findings, NothingToShowError
-from edu.report.quantities import counted
+from edu.findings.findings import Findings, NothingToShowError
+from edu.findings.quantities import counted
+from edu.report.chart import BAD, COARSE, DESIGNED, FAINT, GOOD, INK, PREDICTED, WARNING, Chart
 
 TRACES = {
     "pressure": "Pressure [MPa]",
@@ -56,13 +56,15 @@ def trace_chart(findings: Findings) -> Chart:
 
 
 def _read_traces(findings: Findings) -> tuple[list[tuple[Run, dict[str, np.ndarray]]], list[str]]:
-    from edu.solvers.converge import traces
-
-    settings: Any = findings.config.simulator
-    traced, missing = [], []
-    for run in [run for run in findings.basket if run.case > 0][:MOST_TRACES]:
+    solver, traced, missing = findings.campaign.solver(), [], []
+    for run in [run for run in findings.basket if run.case > 0]:
+        case = findings.campaign.case(run.case)
+        if len(traced) == MOST_TRACES:
+            break
         try:
-            traced.append((run, traces(findings.campaign.case(run.case).folder, settings)))
+            if not case.folder.exists():
+                raise UserError(f"the folder of {case} has been moved or deleted.")
+            traced.append((run, solver.traces(case.folder)))
         except (UserError, OSError) as error:
             missing.append(str(error))
     if not traced:
@@ -101,8 +103,13 @@ def timeline_chart(findings: Findings) -> Chart:
     for ending, colour in ENDINGS.items():
         rows = endings == ending
         jobs.hlines(cases[rows], times[rows, 0], ends[rows], colour, lw=thickness)
+    coarse = {run.case for run in findings.coarse}
     for (case, attempt), span in zip(attempts, times, strict=True):
-        chart.name(jobs, case, _describe(case, attempt), span, (case, case))
+        chart.name(jobs, case, _describe(case, attempt, case in coarse), span, (case, case))
+    for case in coarse & set(cases):
+        jobs.axhspan(
+            case - 0.5, case + 0.5, color=COARSE, alpha=0.13, lw=0, label="coarse", zorder=0
+        )
     jobs.set(ylabel="Case", ylim=(cases.max() * 1.02 + 0.6, 0.4 - cases.max() * 0.02))
     jobs.locator_params(axis="y", integer=True, min_n_ticks=1)
 
@@ -139,10 +146,12 @@ def _ending(attempt: Attempt) -> str:
             return "cut off"
 
 
-def _describe(case: int, attempt: Attempt) -> str:
+def _describe(case: int, attempt: Attempt, is_coarse: bool) -> str:
     start, end = attempt.start, attempt.end
+    name = f"Case {case}{', coarse' * is_coarse}, attempt {attempt.number}"
+    step = "" if attempt.step.name == "solver" else f" ({attempt.step.name})"
     lines = [
-        f"Case {case}, attempt {attempt.number}: {end.outcome if end else _ending(attempt)}",
+        f"{name}{step}: {end.outcome if end else _ending(attempt)}",
         end.reason[:200] if end else "",
         f"{f'Job {start.job}' if start.job else 'Local run'}, from {clock(start.time)}",
         f"{hours_text(attempt.cpu_hours)} CPU hours on {counted(start.cores, 'core')}",

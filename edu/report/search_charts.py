@@ -1,15 +1,33 @@
 """Figures of the search: its progress, and what its surrogate believes."""
 
 import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from edu.campaign.store.runs import Run
-from edu.report.chart import FAINT, GOOD, INK, PREDICTED, WARNING, WIDTH, Chart, shortened, ticks
-from edu.report.findings import Findings, NothingToShowError
-from edu.report.quantities import along
+from edu.findings.findings import Findings, NothingToShowError
+from edu.findings.quantities import positions, sweep
+from edu.report.chart import (
+    COARSE,
+    FAINT,
+    GOOD,
+    INK,
+    PREDICTED,
+    WARNING,
+    WIDTH,
+    Chart,
+    padded,
+    shade_tolerable,
+    shortened,
+    ticks,
+)
+
+if TYPE_CHECKING:
+    from edu.search.optimizer import Optimizer
 
 
 def progress_chart(findings: Findings) -> Chart:
@@ -17,7 +35,8 @@ def progress_chart(findings: Findings) -> Chart:
         raise NothingToShowError("No run has given a result yet.")
     runs = sorted(findings.finished, key=lambda run: run.case)
     chart = Chart(2)
-    _plot_best(chart, chart.panels[0], findings)
+    plot = _plot_shortfalls if findings.goal.is_relative else _plot_best
+    plot(chart, chart.panels[0], findings)
     _plot_count(chart, chart.panels[1], findings, runs)
     searched = [run.case for run in runs if run.batch > 0]
     for axes in chart.panels:
@@ -32,16 +51,29 @@ def progress_chart(findings: Findings) -> Chart:
 def _plot_best(chart: Chart, axes: Axes, findings: Findings) -> None:
     goal, runs = findings.goal, sorted(findings.scored, key=lambda run: run.case)
     cases, values = np.array([(run.case, run.objective) for run in runs]).T
-    heights = _fenced(values, findings)
-    _plot_runs(chart, axes, findings, runs, cases, heights)
+    heights = _fenced(values, runs, findings)
+    plot_runs(chart, axes, findings, runs, cases, heights)
     if (beyond := heights != values).any():
-        axes.plot(cases[beyond], heights[beyond], "d", color=INK, ms=4, label="off scale")
+        axes.plot(cases[beyond], heights[beyond], "*", color=INK, ms=5, label="off scale")
     better, ideal = (np.fmax, math.inf) if goal.goal == "maximize" else (np.fmin, -math.inf)
-    eligible = np.where(goal.within_limits([run.outputs for run in runs]), values, np.nan)
-    axes.step(cases, better.accumulate(eligible), where="post", color=INK, label="best so far")
-    limits = _padded(np.r_[heights, findings.threshold], goal.epsilon)
+    eligible = goal.within_limits([run.outputs for run in runs]) & [run.counts for run in runs]
+    best = better.accumulate(np.where(eligible, values, np.nan))
+    axes.step(cases, best, where="post", color=INK, label="best so far")
+    limits = padded(np.r_[heights, findings.threshold], goal.epsilon)
     axes.set(ylim=limits, ylabel=shortened(findings.objective.label))
-    _shade_tolerable(axes, *sorted((ideal, findings.threshold)))
+    shade_tolerable(axes, *sorted((ideal, findings.threshold)))
+
+
+def _plot_shortfalls(chart: Chart, axes: Axes, findings: Findings) -> None:
+    """Where each condition has its own best, the best run so far says nothing."""
+    runs = [run for run in findings.scored if run.case in findings.shortfalls]
+    cases = np.array([run.case for run in runs])
+    gaps = findings.fenced(np.array([findings.shortfalls[run.case] for run in runs]))
+    plot_runs(chart, axes, findings, runs, cases, gaps)
+    epsilon, label = findings.goal.epsilon, replace(findings.output, name="Short of the best").label
+    axes.set(ylim=padded(np.r_[gaps, 0, epsilon], epsilon), ylabel=shortened(label))
+    shade_tolerable(axes, -math.inf, epsilon)
+    chart.note = "The best at each run's conditions is the surrogate's estimate."
 
 
 def _plot_count(chart: Chart, axes: Axes, findings: Findings, runs: list[Run]) -> None:
@@ -58,32 +90,34 @@ def _plot_count(chart: Chart, axes: Axes, findings: Findings, runs: list[Run]) -
 
 def slice_chart(findings: Findings) -> Chart:
     surrogate, centre = findings.surrogate, findings.best
-    assert centre is not None
-    spans, output = findings.spans, findings.output
-    lines = {name: np.unique(along(span, np.linspace(0, 1, 81))) for name, span in spans.items()}
-    held = {name: centre.params[name] for name in spans}
-    points = pd.concat({name: pd.DataFrame(held | {name: line}) for name, line in lines.items()})
-    predicted = surrogate.predict(points)
-    predicted["allowed"] = surrogate.space.feasible(surrogate.space.to_unit(points))
+    if centre is None:
+        raise NothingToShowError(
+            "The slices pass through the best fine run, and there is none yet."
+        )
+    spans, output = findings.varied, findings.output
+    predicted = pd.concat({name: _slice(surrogate, centre, name, findings) for name in spans})
     predicted["low"] = predicted["mean"] - 2 * predicted["sd"]
     predicted["high"] = predicted["mean"] + 2 * predicted["sd"]
     # With one parameter the slice is the whole space, so every run lies on it.
-    runs = [r for r in findings.placed if r.objective is not None] if len(spans) == 1 else [centre]
+    runs = list(findings.left_out["run"]) if len(spans) == 1 else [centre]
     results = np.array([run.outputs[output.name] for run in runs])
     shown = np.r_[predicted["low"], predicted["high"], results, findings.tolerable_outputs]
-    limits = _padded(shown, findings.goal.epsilon)
+    limits = padded(shown, findings.goal.epsilon)
 
     columns = len(spans) if len(spans) <= 4 else 3 if len(spans) in (5, 6, 9) else 4
     chart = Chart(len(spans), columns, height=2.2 if len(spans) <= 4 else 1.5, shared_y=True)
-    for axes, (name, x) in zip(chart.panels, lines.items(), strict=True):
-        part, span = predicted.loc[name], spans[name]
-        label = "predicted, \N{PLUS-MINUS SIGN} 2 sd"
-        axes.fill_between(x, part["low"], part["high"], color=PREDICTED, alpha=0.18, linewidth=0)
-        marker = "." if span.integer and len(x) < 30 else ""
-        axes.plot(x, part["mean"], color=PREDICTED, marker=marker, label=label)
+    for axes, (name, span) in zip(chart.panels, spans.items(), strict=True):
+        part, label = predicted.loc[name], "predicted, \N{PLUS-MINUS SIGN} 2 sd"
+        x, band = part["place"].to_numpy(), (part["low"], part["high"])
+        if span.is_words:
+            axes.vlines(x, *band, color=PREDICTED, alpha=0.18, linewidth=12)
+        else:
+            axes.fill_between(x, *band, color=PREDICTED, alpha=0.18, linewidth=0)
+        style = "_" if span.is_words else ".-" if len(x) < 30 else "-"
+        axes.plot(x, part["mean"], style, color=PREDICTED, ms=6 + 6 * span.is_words, label=label)
         _shade_where(axes, x, part["p_success"] < 0.5, WARNING, "likely to fail or misfire")
         _shade_where(axes, x, ~part["allowed"], FAINT, "outside the constraints")
-        at = np.array([run.params[name] for run in runs])
+        at = positions(span, [run.params[name] for run in runs])
         axes.plot(at, results, "o", color=INK, ms=4.5, label="simulated", clip_on=False)
         for run, run_x, run_y in zip(runs, at, results, strict=True):
             chart.name(axes, run.case, findings.describe(run), run_x, run_y)
@@ -91,60 +125,72 @@ def slice_chart(findings: Findings) -> Chart:
         axes.minorticks_off()
         labels = ticks(span, 4 if columns > 2 else 8)
         axes.set_xticks(list(labels), list(labels.values()))
-        axes.set(xlim=(min(span.low, *at), max(span.high, *at)), ylim=limits)
+        room = 0.5 * span.is_words
+        axes.set(xlim=(min(span.low - room, *at), max(span.high + room, *at)), ylim=limits)
         axes.set_xlabel(shortened(findings.parameters[name].label, 120 // columns))
-        _shade_tolerable(axes, *findings.tolerable_outputs)
+        shade_tolerable(axes, *findings.tolerable_outputs)
     for axes in chart.panels[::columns]:
         axes.set_ylabel(shortened(output.label, 26))
     chart.legend()
+    if surrogate.space.dependent:
+        chart.note = "In each equality, one other parameter moves so that it holds."
     return chart
+
+
+def _slice(surrogate: "Optimizer", centre: Run, name: str, findings: Findings) -> pd.DataFrame:
+    """The prediction along one parameter, with each value's `place` and whether it is `allowed`."""
+    span, space = findings.spans[name], surrogate.space.holding([name])
+    line = sweep(span, 81)
+    points = [centre.params | {name: value} for value in line]
+    if space.dependent:
+        points = space.from_unit(space.snap(space.to_unit(points)))
+        points = [point | {name: value} for point, value in zip(points, line, strict=True)]
+    allowed = space.contains(space.to_unit(points))
+    return surrogate.predict(points).assign(place=positions(span, line), allowed=allowed)
 
 
 def left_out_chart(findings: Findings) -> Chart:
     table = findings.left_out
+    if table.empty:
+        raise NothingToShowError("No fine run has given a result yet.")
     observed, mean, sd = table[["observed", "mean", "sd"]].to_numpy().T
     chart = Chart(width=WIDTH * 0.56, height=3.2)
     axes = chart.panels[0]
-    limits = _padded(np.r_[observed, mean], findings.goal.epsilon)
+    limits = padded(np.r_[observed, mean], findings.goal.epsilon)
     axes.plot(limits, limits, color=INK, linewidth=0.8)
     axes.vlines(observed, mean - 2 * sd, mean + 2 * sd, color=PREDICTED, alpha=0.35, linewidth=1)
-    _plot_runs(chart, axes, findings, list(table["run"]), observed, mean)
+    plot_runs(chart, axes, findings, list(table["run"]), observed, mean)
     label = shortened(findings.output.label)
     axes.set(xlim=limits, ylim=limits, xlabel=f"Simulated {label}", ylabel=f"Predicted {label}")
     chart.legend()
     return chart
 
 
-def _plot_runs(
+def plot_runs(
     chart: Chart, axes: Axes, findings: Findings, runs: list[Run], x: np.ndarray, y: np.ndarray
 ) -> None:
-    good = np.array([run.tolerable for run in runs])
+    good = np.array([run.tolerable for run in runs], dtype=bool)
+    coarse = np.array([run.fidelity == "coarse" for run in runs], dtype=bool)
     size = 4.5 if len(runs) < 200 else 2.8
-    for rows, colour, label in ((~good, FAINT, "not tolerable"), (good, GOOD, "tolerable")):
+    if coarse.any():
+        axes.plot(x[coarse], y[coarse], "D", color=COARSE, mfc="none", ms=size - 1, label="coarse")
+    for rows, colour, label in (
+        (~good & ~coarse, FAINT, "not tolerable"),
+        (good, GOOD, "tolerable"),
+    ):
         if rows.any():
             axes.plot(x[rows], y[rows], "o", color=colour, ms=size, mew=0, label=label)
     for run, run_x, run_y in zip(runs, x, y, strict=True):
         chart.name(axes, run.case, findings.describe(run), run_x, run_y)
 
 
-def _fenced(values: np.ndarray, findings: Findings) -> np.ndarray:
+def _fenced(values: np.ndarray, runs: list[Run], findings: Findings) -> np.ndarray:
     """Pulls in runs so bad that they would flatten all the others into a line."""
     sign = -1 if findings.goal.goal == "maximize" else 1
-    best, usual = np.quantile(sign * values, [0, 0.8])
-    return sign * np.minimum(sign * values, usual + 5 * max(usual - best, findings.goal.epsilon))
-
-
-def _padded(values: np.ndarray, epsilon: float) -> tuple[float, float]:
-    values = values[np.isfinite(values)]
-    room = 0.06 * max(np.ptp(values), epsilon, 1e-9 * np.abs(values).max())
-    return float(values.min() - room), float(values.max() + room)
-
-
-def _shade_tolerable(axes: Axes, low: float, high: float) -> None:
-    bottom, top = axes.get_ylim()
-    if low < high:
-        ends = max(low, bottom), min(high, top)
-        axes.axhspan(*ends, color=GOOD, alpha=0.13, linewidth=0, label="tolerance")
+    believed = values[[run.counts or run.fidelity == "coarse" for run in runs]]
+    best, usual = np.quantile(sign * (believed if len(believed) else values), [0, 0.8])
+    room = 5 * max(usual - best, findings.goal.epsilon)
+    return sign * np.clip(sign * values, best - room, usual + room)
 
 
 def _shade_where(axes: Axes, x: np.ndarray, where: pd.Series, colour: str, label: str) -> None:

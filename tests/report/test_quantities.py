@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edu.findings.quantities import Quantity, along, share_of
 from edu.report.chart import ticks
-from edu.report.quantities import Quantity, along, share_of
 from edu.search.space import Parameter
 
 quick = settings(max_examples=100, deadline=None, derandomize=True)

@@ -8,39 +8,47 @@ from typing import Any
 import numpy as np
 
 from edu.errors import UserError, suggestion
-from edu.search.linear import LinearLimit
+from edu.search.linear import LinearLimit, split_at
+from edu.search.space import Parameter
 
 _SPELLINGS = {"≤": "<=", "=<": "<=", "≥": ">=", "=>": ">=", "==": "="}
-_OPERATOR = re.compile(r"<=|>=|=<|=>|==|!=|[<>=≤≥]")
+_OPERATORS = r"<=|>=|=<|=>|==|!=|[<>=≤≥]"
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Condition:
-    """sum(coefficients[name] * value of name) is <=, < or = `bound`."""
+    """sum(coefficients[name] * value of name) is <=, < or = `bound`; or one name is `word`."""
 
     coefficients: dict[str, float]
     relation: str
     bound: float
     text: str
+    word: str | None = None
 
     @classmethod
-    def parse(cls, text: str, names: Iterable[str]) -> "Condition":
-        names = sorted(names, key=len, reverse=True)
-        plain = masked = text.replace("\N{MINUS SIGN}", "-")
-        for name in names:  # which may hold an operator themselves
-            masked = masked.replace(name, "_" * len(name))
-        found = list(_OPERATOR.finditer(masked))
-        if len(found) != 1 or found[0][0] == "!=":
+    def parse(
+        cls, text: str, names: Iterable[str], words: Mapping[str, Parameter] | None = None
+    ) -> "Condition":
+        """`words` are the parameters whose values are words."""
+        names, words = list(names), words or {}
+        parts = split_at(_OPERATORS, text.replace("\N{MINUS SIGN}", "-"), names)
+        if len(parts) != 3 or parts[1] == "!=":
             raise UserError(
                 f"--where {text!r} needs exactly one of <=, >=, <, > and =. Put it in quotes, as "
                 'in --where "CN<=30", and give each limit its own --where.'
             )
-        operator = _SPELLINGS.get(found[0][0], found[0][0])
-        left, right = plain[: found[0].start()], plain[found[0].end() :]
+        left, operator, right = parts[0].strip(), _SPELLINGS.get(parts[1], parts[1]), parts[2]
         ordered = f"{left}{'>=' if '>' in operator else '<='}{right}"
         try:
+            if left in words and operator == "=":
+                word = words[left].read(right.strip().strip("\"'"))
+                return cls({left: 1.0}, "=", 0.0, text, str(word))
+            if left in words:
+                raise _not_a_number(left, words[left])
             limit = LinearLimit.parse(ordered, names)
+            for name in limit.coefficients.keys() & words.keys():
+                raise _not_a_number(name, words[name])
         except UserError as error:
             message = str(error).replace(f"constraint {ordered!r}", f"limit {text!r}")
             raise UserError(f"--where: {message}") from None
@@ -48,10 +56,13 @@ class Condition:
 
     @classmethod
     def of(cls, limit: LinearLimit) -> "Condition":
-        return cls(limit.coefficients, "<=", limit.bound, limit.text)
+        return cls(limit.coefficients, "=" if limit.equal else "<=", limit.bound, limit.text)
 
     def excess(self, values: Mapping[str, Any]) -> np.ndarray:
         """How far past the limit each point is. It holds where that is 0 or less, and not NaN."""
+        if self.word is not None:
+            (name,) = self.coefficients
+            return (np.asarray(values.get(name), dtype=str) != self.word).astype(float)
         terms = [f * np.asarray(values.get(name, np.nan)) for name, f in self.coefficients.items()]
         gap = np.sum(terms, axis=0) - self.bound
         slack = _ROUNDING * np.abs(terms).sum(axis=0)
@@ -61,6 +72,10 @@ class Condition:
 
     def holds(self, values: Mapping[str, Any]) -> np.ndarray:
         return self.excess(values) <= 0
+
+
+def _not_a_number(name: str, span: Parameter) -> UserError:
+    return UserError(f"the values of {name} are words. Choose one: {name}={span.choices[0]}.")
 
 
 def parameter_list(option: str, text: str, known: Iterable[str]) -> list[str]:

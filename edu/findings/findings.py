@@ -4,16 +4,19 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt
 from edu.campaign.store.runs import Run, best_of, caveat, read_runs, value_of
-from edu.report.quantities import Quantity, parameter_quantity
+from edu.findings.quantities import Quantity, parameter_quantity
 from edu.status.summary import objective_name
 from edu.steps.propose import in_space, informed_optimizer
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from edu.search.diagnosis import Diagnosis
     from edu.search.optimizer import Optimizer
 
 
@@ -26,10 +29,11 @@ class Findings:
         self.campaign = campaign
         self.config = config = campaign.config
         self.goal = config.objective.as_goal()
-        self.spans = config.ranges
+        self.spans, self.varied = config.ranges, config.varied
         self.runs = read_runs(campaign)
         self.finished = [run for run in self.runs if run.status != "pending"]
         self.scored = [run for run in self.runs if run.objective is not None]
+        self.coarse = [run for run in self.runs if run.fidelity == "coarse"]
         self.placed = in_space(campaign, self.runs)
         """The runs that have a value for each of today's parameters."""
         self.best = best_of(campaign, self.placed)
@@ -53,13 +57,16 @@ class Findings:
 
     @cached_property
     def leading(self) -> list[str]:
-        """The parameters, with those that solutions should spread over first."""
-        return list(dict.fromkeys([*(self.config.search.spread_over or ()), *self.parameters]))
+        """The varied parameters, with the conditions and those to spread over first."""
+        first = [*self.goal.per, *(self.config.search.spread_over or ())]
+        return [name for name in dict.fromkeys([*first, *self.varied]) if name in self.varied]
 
     @cached_property
     def threshold(self) -> float:
-        """The worst objective that is tolerable; NaN while there is nothing to judge by."""
-        values = [value_of(run, self.output.name) for run in self.runs]
+        """The worst objective that is tolerable; NaN if unknown, or not the same for all runs."""
+        if self.goal.is_relative:
+            return math.nan
+        values = [value_of(run, self.output.name) if run.counts else math.nan for run in self.runs]
         loss = self.goal.threshold(values, [run.outputs for run in self.runs])
         return -loss if self.goal.goal == "maximize" else loss
 
@@ -78,7 +85,10 @@ class Findings:
         output, (low, high) = self.output, self.tolerable_outputs
         if math.isnan(self.threshold):
             epsilon = output.in_words(self.goal.epsilon)
-            terms = [f"{self.objective.name} is within {epsilon} of the best run's"]
+            best = "the best run's"
+            if self.goal.is_relative:
+                best = f"the best that is possible at the same {' and '.join(self.goal.per)}"
+            terms = [f"{self.objective.name} is within {epsilon} of {best}"]
         elif self.goal.target is not None:
             ends = f"{output.in_words(low, unit=False)} to {output.in_words(high)}"
             terms = [f"{output.name} is from {ends}"]
@@ -92,6 +102,21 @@ class Findings:
                 if end is not None
             ]
         return " and ".join(terms)
+
+    @property
+    def judged_by(self) -> list[str]:
+        """The names that the limits and the preference use."""
+        known = {*self.other_outputs, *self.parameters}
+        return [*self.goal.limits, *(self.goal.prefer.names(known) if self.goal.prefer else ())]
+
+    @cached_property
+    def preferred(self) -> Quantity | None:
+        """What `objective.prefer` makes small or large."""
+        if not self.goal.prefer:
+            return None
+        known = self.other_outputs | {self.output.name: self.output} | self.parameters
+        text = self.goal.prefer.text
+        return Quantity(text, known[text].unit if text in known else "")
 
     @property
     def mark(self) -> str:
@@ -124,10 +149,32 @@ class Findings:
         return self._informed[0]
 
     @cached_property
+    def diagnosis(self) -> "Diagnosis":
+        return self._informed[0].diagnosis()
+
+    @cached_property
+    def discounted(self) -> dict[int, str]:
+        """Why the search does not believe a result, by case."""
+        told = self._informed[1]
+        return {told[position].case: why for position, why in self.diagnosis.discounted.items()}
+
+    @cached_property
     def left_out(self) -> "pd.DataFrame":
-        """The leave-one-out `observed`, `mean` and `sd`, and the `run` of each row."""
+        """The leave-one-out `observed`, `mean` and `sd`, and the `run`, of believed fine runs."""
         table = self.surrogate.leave_one_out()
-        return table.assign(run=[self._informed[1][position] for position in table.index])
+        runs = [self._informed[1][position] for position in table.index]
+        kept = [run.case not in self.discounted for run in runs]
+        return table.assign(run=runs).loc[kept]
+
+    @cached_property
+    def shortfalls(self) -> dict[int, float]:
+        """By case, how much worse a fine run is than the best possible at its conditions."""
+        told, sign = self._informed[1], -1 if self.goal.goal == "maximize" else 1
+        return {
+            told[position].case: sign * (objective - best)
+            for position, best in self.surrogate.best_possible().items()
+            if (objective := told[position].objective) is not None and math.isfinite(best)
+        }
 
     @cached_property
     def attempts(self) -> dict[int, list[Attempt]]:
@@ -136,12 +183,37 @@ class Findings:
 
     @cached_property
     def cpu_hours(self) -> float:
-        hours = sum(attempt.cpu_hours for case in self.attempts.values() for attempt in case)
-        return hours + self.campaign.set_aside_cpu_hours()
+        return self.hours_of(self.runs) + self.campaign.set_aside_cpu_hours()
+
+    def hours_of(self, runs: list[Run]) -> float:
+        return sum(each.cpu_hours for run in runs for each in self.attempts.get(run.case, ()))
+
+    @cached_property
+    def verifying(self) -> set[int]:
+        """The cases that `edu verify` added beyond the budget."""
+        batches = [batch for batch in self.campaign.batches() if batch.method == "verify"]
+        return {case for batch in batches for case in batch.cases}
+
+    def fenced(self, outputs: np.ndarray) -> np.ndarray:
+        """Pulls in results so wild that they would flatten all the others into a line."""
+        if np.isnan(outputs).all():
+            return outputs
+        low, high = np.nanquantile(outputs, [0.2, 0.8])
+        room = 10 * max(high - low, self.goal.epsilon)
+        return outputs.clip(low - room, high + room)
+
+    def tags(self, run: Run) -> list[str]:
+        """What sets a run apart from the others, wherever it appears."""
+        applies = {
+            "coarse": run.fidelity == "coarse",
+            "verification": run.case in self.verifying,
+            "stale": run.stale,
+        }
+        return [tag for tag in applies if applies[tag]]
 
     def describe(self, run: Run) -> str:
         """What hovering over a run's point says."""
-        origin = "imported" if run.case < 0 else f"batch {run.batch}"
+        origin = ", ".join(["imported" if run.case < 0 else f"batch {run.batch}", *self.tags(run)])
         lines = [f"Case {run.case}, {origin}: {'tolerable' if run.tolerable else run.status}"]
         if run.objective is not None:
             value = run.outputs[self.output.name]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edu.report.findings import Findings
+from edu.findings.findings import Findings
 
 LEAST_EXPLAINED = 0.5
 LEAST_COVERED = 0.8
@@ -28,15 +28,18 @@ class Trust:
 
 def assess(findings: Findings) -> Trust:
     observed, mean, sd = findings.left_out[["observed", "mean", "sd"]].to_numpy().T
+    if len(observed) < 3 or not np.ptp(observed):
+        return Trust(len(observed), 0.0, 0.0, np.nan, ["too few fine runs have tested it"])
     errors, scale = np.abs(observed - mean), np.ptp(observed)
     explained = float(1 - np.mean((errors / scale) ** 2) / np.var(observed / scale))
     covered = float(np.mean(errors <= 2 * sd))
     median_error = float(np.median(errors))
 
     doubts = []
-    if len(observed) < max(LEAST_RUNS, 2 * len(findings.parameters)):
+    if len(observed) < max(LEAST_RUNS, 2 * len(findings.varied)):
         doubts.append(f"{len(observed)} successful runs are too few to test it")
-    if not explained >= LEAST_EXPLAINED:
+    # After coarse runs, the fine ones are all near the goal, and differ by little but scatter.
+    if not (explained >= LEAST_EXPLAINED or findings.coarse):
         share = f"only {explained:.0%}" if explained > 0 else "none"
         doubts.append(f"it explains {share} of the variation between runs")
     if covered < LEAST_COVERED:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from edu.campaign.store.runs import Run
-from edu.report.findings import Findings
-from edu.report.quantities import counted
-from edu.report.where import Condition
+from edu.exchange.lookup.where import Condition
+from edu.findings.findings import Findings
+from edu.findings.quantities import counted
 from edu.status.summary import aligned
 from edu.steps.collect import Columns
 
@@ -15,13 +15,13 @@ def parse_conditions(findings: Findings, texts: Sequence[str]) -> list[Condition
     """Limits on parameters and outputs, by their names in results.csv."""
     columns = Columns(findings.campaign, findings.finished)
     names = [*findings.parameters, *columns.outputs.values(), "objective"]
-    return [Condition.parse(text, names) for text in texts]
+    words = {name: span for name, span in findings.spans.items() if span.is_words}
+    return [Condition.parse(text, names, words) for text in texts]
 
 
 def simulated_within(findings: Findings, conditions: Sequence[Condition]) -> list[Run]:
-    """Successful runs that keep to `conditions` and to the campaign's own limits, best first."""
+    """Successful fine runs that keep to `conditions` and the campaign's own limits, best first."""
     columns = Columns(findings.campaign, findings.finished)
-    conditions = [*conditions, *map(Condition.of, findings.config.space().constraints)]
     sign = -1 if findings.goal.goal == "maximize" else 1
 
     def is_within(run: Run) -> bool:
@@ -30,8 +30,9 @@ def simulated_within(findings: Findings, conditions: Sequence[Condition]) -> lis
             findings.goal.within_limits([run.outputs])[0]
         )
 
-    runs = [run for run in findings.placed if run.objective is not None and is_within(run)]
-    return sorted(runs, key=lambda run: sign * (run.objective or 0.0))
+    runs = [run for run in findings.scored if run.counts and is_within(run)]
+    # Where the level depends on the conditions, a good value need not be a tolerable one.
+    return sorted(runs, key=lambda run: (not run.tolerable, sign * (run.objective or 0.0)))
 
 
 def listing(findings: Findings, runs: list[Run], top: int) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Looking settings up: the best simulated runs, and the table for a controller."""

@@ -1,0 +1,283 @@
+"""The lookup table as maps over its conditions, or as curves if it has only one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from edu.exchange.lookup.table import LookupTable
+from edu.findings.findings import NothingToShowError
+from edu.findings.quantities import Quantity, along, positions, share_of
+from edu.report.chart import BAD, FAINT, INK, PREDICTED, RULE, WIDTH, Chart, shortened, ticks
+from edu.search.calibration.table import OUTSIDE, VERDICTS
+from edu.search.space import Parameter
+
+MOST_SETTINGS = 9
+MOST_NAMED_CELLS = 450
+USABLE = ("good", "uncertain")
+CHANCES = [0.0, VERDICTS["uncertain"], VERDICTS["good"], 0.9, 0.95, 0.99, 1.0]
+CHANCE_COLOURS = ["#e9a29b", "#f6d58f", "#d5eee6", "#a3dccb", "#63c0a8", "#2a9d85"]
+# Each kind of run's marker, fill and edge. They must show on any colour.
+RUNS = {
+    "coarse run": ("D", "none", "#5c3a21"),
+    "run not tolerable": ("o", "white", INK),
+    "failed or misfired": ("X", BAD, "white"),
+    "tolerable run": ("o", INK, "white"),
+}
+_VOID: dict[str, dict[str, Any]] = {
+    "no good setting": {"facecolor": "white", "edgecolor": FAINT, "hatch": "////", "lw": 0},
+    OUTSIDE: {"facecolor": RULE, "edgecolor": RULE, "lw": 0},
+}
+_BOX = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]])  # a cell's outline, in edges from its own
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One panel: a number for each cell, NaN where it has none."""
+
+    title: str
+    values: np.ndarray
+    colours: str = ""
+    """A colormap's name; empty for the chance."""
+    span: Parameter | None = None
+
+
+class Ruler:
+    """A condition along a side of a panel, in shares of its range."""
+
+    def __init__(self, table: LookupTable, name: str) -> None:
+        self.name, self.span = name, table.findings.spans[name]
+        self.label = shortened(table.findings.parameters[name].label)
+        self.cells = self.of(table.grid.settings[name])
+        centres = np.unique(self.cells)
+        gaps = np.diff(centres) if len(centres) > 1 else np.array([0.1])
+        self.edges = np.r_[
+            centres[0] - gaps[0] / 2, centres + np.r_[gaps, gaps[-1]][: len(centres)] / 2
+        ]
+        self.index = centres.searchsorted(self.cells)
+
+    def of(self, values: Any) -> np.ndarray:
+        return share_of(self.span, positions(self.span, values))
+
+    def covers(self, shares: np.ndarray) -> np.ndarray:
+        return (shares >= self.edges[0]) & (shares <= self.edges[-1])
+
+    def draw(self, axis: Any, *, labelled: bool = True) -> None:
+        shown = self.span
+        if not shown.choices:
+            ends = np.sort(self.cells)[[0, -1]]
+            shown = shown if np.ptp(ends) > 0.5 or not np.ptp(ends) else _part(shown, ends)
+        labels = ticks(shown, 5)
+        places = share_of(self.span, np.array(list(labels)))
+        axis.set_ticks(places, list(labels.values()))
+        axis.set_view_interval(self.edges[0], self.edges[-1], ignore=True)
+        axis.set_label_text(self.label if labelled else "")
+
+
+def map_chart(table: LookupTable) -> Chart:
+    axes = table.grid.axes
+    names = [name for name in axes if len(axes[name]) > 1]
+    if not names:
+        raise NothingToShowError("The table has a single cell.")
+    middle = {name: axes[name][len(axes[name]) // 2] for name in names[2:]}
+    shown = np.ones(len(table.verdicts), dtype=bool)
+    for name, value in middle.items():
+        shown &= table.grid.settings[name].to_numpy() == value
+    rows, rulers = np.flatnonzero(shown), [Ruler(table, name) for name in names[:2]]
+
+    layers = _layers(table)
+    columns = 2 if len(layers) in (1, 2, 4) else 3
+    is_map = len(rulers) == 2
+    chart = Chart(
+        len(layers),
+        min(columns, len(layers)),
+        width=WIDTH * (0.55 if len(layers) == 1 else 1),
+        height=(2.7 if columns == 2 else 2.1) * (1 if is_map else 0.8),
+        shared_y=is_map,
+        titled=True,
+    )
+    for number, (panel, layer) in enumerate(zip(chart.panels, layers, strict=True)):
+        panel.set_title(shortened(layer.title, 120 // columns), loc="left", size=10, weight="bold")
+        if is_map:
+            _map(chart, panel, layer, table, rulers, rows)
+            rulers[1].draw(panel.yaxis, labelled=number % columns == 0)
+        else:
+            _curve(chart, panel, layer, table, rulers[0])
+        _runs(chart, panel, layer, table, rulers)
+        rulers[0].draw(panel.xaxis)
+    chart.legend(_keys(table, rows))
+    if middle:
+        quantities = table.findings.parameters
+        held = ", ".join(f"{n} = {quantities[n].in_words(value)}" for n, value in middle.items())
+        chart.note = f"These are the cells at {held}, with the runs at all values."
+    return chart
+
+
+def _layers(table: LookupTable) -> list[Layer]:
+    findings, settings, predicted = table.findings, table.grid.settings, table.grid.predicted
+    usable = np.isin(table.verdicts, USABLE)
+
+    def layer(title: str, values: Any, colours: str, span: Parameter | None = None) -> Layer:
+        return Layer(title, np.where(usable, values, np.nan), colours, span)
+
+    free = [name for name in findings.varied if name not in table.grid.axes][:MOST_SETTINGS]
+    layers = [
+        layer(findings.parameters[name].label, positions(span, settings[name]), "viridis", span)
+        for name, span in ((name, findings.spans[name]) for name in free)
+    ]
+    layers.append(Layer("Chance of being tolerable", table.chances))
+    if findings.goal.target is None or not free:
+        layers.append(layer(f"Predicted {findings.output.label}", predicted["mean"], "magma"))
+    if (preferred := findings.preferred) and "saved" in predicted:
+        if preferred.name not in (*free, findings.output.name):
+            layers.append(layer(f"Predicted {preferred.label}", predicted["preferred"], "magma"))
+        saved = Quantity("Saved by the preference", preferred.unit)
+        layers.append(layer(saved.label, predicted["saved"], "Blues"))
+    return layers
+
+
+def _map(
+    chart: Chart, panel: Axes, layer: Layer, table: LookupTable, rulers: list[Ruler], rows: Any
+) -> None:
+    x, y = (
+        ruler.edges[ruler.index[:, None] + ends] for ruler, ends in zip(rulers, _BOX, strict=True)
+    )
+    boxes, verdicts = np.stack([x, y], axis=2), np.array(table.verdicts)
+    filled = rows[np.isfinite(layer.values[rows])]
+    colours, norm, labels = _scale(layer, layer.values[filled])
+    cells = PolyCollection(boxes[filled], cmap=colours, norm=norm, edgecolors="face", lw=0.3)
+    cells.set(array=layer.values[filled], rasterized=len(rows) > MOST_NAMED_CELLS)
+    panel.add_collection(cells)
+    if len(filled):
+        bar = chart.figure.colorbar(cells, panel.inset_axes((1.03, 0, 0.045, 1)))
+        bar.set_ticks(list(labels), labels=list(labels.values()))
+        bar.minorticks_off()
+        bar.outline.set_visible(False)
+    for verdict, style in _VOID.items():
+        if layer.colours or verdict == OUTSIDE:
+            panel.add_collection(PolyCollection(boxes[rows[verdicts[rows] == verdict]], **style))
+
+    walls = []
+    for first, second in _jumps(table, rows):
+        walls.append(
+            [corner for corner in boxes[first, :4] if (corner == boxes[second]).all(1).any()]
+        )
+    panel.add_collection(LineCollection(walls, colors="white", lw=4.5, capstyle="round"))
+    panel.add_collection(LineCollection(walls, colors=BAD, lw=2.2, capstyle="round"))
+    panel.grid(visible=False)
+    panel.set_autoscale_on(False)
+    for row in rows if len(rows) <= MOST_NAMED_CELLS else ():
+        chart.name(panel, f"cell {row}", _describe(table, row), x[row], y[row])
+
+
+def _curve(chart: Chart, panel: Axes, layer: Layer, table: LookupTable, ruler: Ruler) -> None:
+    x, y, rows = ruler.cells, layer.values, np.arange(len(layer.values))
+    jumps = [second for _, second in _jumps(table, rows)]
+    is_joined = not (ruler.span.is_words or (layer.span and layer.span.is_words))
+    line = np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan)
+    panel.plot(*line, ".-" if is_joined else "o", color=PREDICTED)
+    for row in jumps:
+        panel.axvline(ruler.edges[ruler.index[row]], color=BAD, lw=2.2)
+    for row, verdict in enumerate(table.verdicts):
+        if verdict in _VOID:
+            panel.axvspan(*ruler.edges[ruler.index[row] + np.arange(2)], **_VOID[verdict])
+        chart.name(panel, f"cell {row}", _describe(table, row), x[row], y[row])
+    if layer.span:
+        panel.set_yscale("log" if layer.span.log else "linear")
+        labels = ticks(layer.span)
+        panel.set_yticks(list(labels), list(labels.values()))
+        panel.minorticks_off()
+    elif not layer.colours:
+        panel.set(ylim=(-0.04, 1.04))
+        panel.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+
+
+def _runs(chart: Chart, panel: Axes, layer: Layer, table: LookupTable, rulers: list[Ruler]) -> None:
+    findings = table.findings
+    runs = [run for run in findings.placed if run.status in ("ok", "failed", "misfire")]
+    places = [ruler.of(run.params[ruler.name] for run in runs) for ruler in rulers]
+    inside = np.all([r.covers(at) for r, at in zip(rulers, places, strict=True)], axis=0)
+    if len(rulers) == 1:
+        name = next((name for name, span in findings.spans.items() if span is layer.span), None)
+        if name is None:
+            return
+        places.append(positions(findings.spans[name], (run.params[name] for run in runs)))
+    x, y = places
+    kinds = np.array([_kind(run) for run in runs])
+    for kind, (marker, fill, edge) in RUNS.items():
+        if (rows := inside & (kinds == kind)).any():
+            size = (3.8 if len(runs) < 200 else 2.4) * {"X": 1.5, "D": 0.8}.get(marker, 1)
+            panel.plot(x[rows], y[rows], marker, mfc=fill, mec=edge, ms=size, mew=0.5, label=kind)
+    for row in np.flatnonzero(inside):
+        chart.name(panel, runs[row].case, findings.describe(runs[row]), x[row], y[row])
+
+
+def _kind(run: Any) -> str:
+    if run.fidelity == "coarse":
+        return "coarse run"
+    if run.status != "ok":
+        return "failed or misfired"
+    return "tolerable run" if run.tolerable else "run not tolerable"
+
+
+def _scale(layer: Layer, values: np.ndarray) -> tuple[Colormap, BoundaryNorm, dict[float, str]]:
+    """Bands of colour, and the labels of their bar."""
+    if not layer.colours:
+        labels = {chance: f"{chance:.0%}" for chance in CHANCES}
+        return ListedColormap(CHANCE_COLOURS), BoundaryNorm(CHANCES, len(CHANCE_COLOURS)), labels
+    span = layer.span
+    if span and 0 < len(span.choices) <= 10:
+        labels = ticks(span, 10)
+        at = np.array(list(labels))
+        bounds = np.r_[1.5 * at[0] - at[1] / 2, (at[1:] + at[:-1]) / 2, 1.5 * at[-1] - at[-2] / 2]
+    else:
+        low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+        # Differences too small to matter must not look like a pattern.
+        least = 0.05 * (span.high - span.low) if span and not span.log else 1e-3 * abs(high) or 1.0
+        if span and span.log and high > 10 * low:
+            bounds = np.geomspace(low, high, 13)
+        else:
+            bounds = np.array(ticker.MaxNLocator(16).tick_values(low, max(high, low + least)))
+        labels = ticks(
+            Parameter(bounds[0], bounds[-1], log=bool(span and span.log and bounds[0] > 0)), 5
+        )
+    is_words = bool(span and span.is_words)
+    shades = (
+        np.arange(len(bounds) - 1) % 8 if is_words else np.linspace(0.15, 0.95, len(bounds) - 1)
+    )
+    colours = ListedColormap(colormaps["Set2" if is_words else layer.colours](shades))
+    return colours, BoundaryNorm(bounds, colours.N, clip=True), labels
+
+
+def _jumps(table: LookupTable, rows: np.ndarray) -> list[tuple[int, int]]:
+    pairs = table.pairs.loc[table.pairs["jump"], ["first", "second"]].to_numpy()
+    return [(first, second) for first, second in pairs[np.isin(pairs, rows).all(axis=1)]]
+
+
+def _keys(table: LookupTable, rows: np.ndarray) -> list[Any]:
+    verdicts = set(np.array(table.verdicts)[rows])
+    keys: list[Any] = [Patch(label=v, **style) for v, style in _VOID.items() if v in verdicts]
+    return keys + [Line2D([], [], color=BAD, lw=2.2, label="jump")] * bool(_jumps(table, rows))
+
+
+def _describe(table: LookupTable, row: int) -> str:
+    findings, chance = table.findings, table.chances[row]
+    setting = table.grid.settings.iloc[row].dropna()
+    lines = [f"{table.verdicts[row].capitalize()}" + f": {chance:.0%}" * bool(np.isfinite(chance))]
+    lines += [
+        f"{name} = {findings.parameters[name].in_words(value)}"
+        for name, value in setting.items()
+        if name in findings.varied
+    ]
+    return "\n".join(lines[:13])
+
+
+def _part(span: Parameter, shares: np.ndarray) -> Parameter:
+    low, high = along(span, shares)
+    return Parameter(low, high, span.integer, span.log)
