@@ -48,7 +48,7 @@ def command(
         typer.echo(f"edu: warning: no campaign has begun in {opened.directory}.", err=True)
     for fault in faults:
         typer.echo(f"edu: warning: a part of the report could not be made: {fault}", err=True)
-    kept = own_files(opened) if opened.config.objective.as_goal().per else ()
+    kept = own_files(opened) if opened.config.objective.per else ()
     tables = [*TABLES, *(file.name for file in kept if file.exists())]
     if as_json:
         written = {

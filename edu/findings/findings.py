@@ -8,6 +8,7 @@ import numpy as np
 
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt
+from edu.campaign.store.plan import VERIFY
 from edu.campaign.store.runs import Run, best_of, caveat, read_runs, value_of
 from edu.findings.quantities import Quantity, parameter_quantity
 from edu.status.summary import objective_name
@@ -191,7 +192,7 @@ class Findings:
     @cached_property
     def verifying(self) -> set[int]:
         """The cases that `edu verify` added beyond the budget."""
-        batches = [batch for batch in self.campaign.batches() if batch.method == "verify"]
+        batches = [batch for batch in self.campaign.batches() if batch.method == VERIFY]
         return {case for batch in batches for case in batch.cases}
 
     def fenced(self, outputs: np.ndarray) -> np.ndarray:

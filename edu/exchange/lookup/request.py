@@ -42,23 +42,17 @@ class Request:
     def of(cls, campaign: Campaign) -> "Request":
         """The campaign's own table: the last one written to its folder, or a plain one."""
         config = campaign.config
-        last = (
-            load(Request, campaign.directory / REMEMBERED)
-            if config.objective.as_goal().per
-            else None
-        )
+        last = load(Request, campaign.directory / REMEMBERED) if config.objective.per else None
         if last and last.steps.keys() <= config.parameters.keys():
             return last
         spread = [name for name in config.search.spread_over or () if name in config.varied]
-        names = config.objective.as_goal().per or (
-            spread if set(spread) < set(config.varied) else []
-        )
+        names = config.objective.per or (spread if set(spread) < set(config.varied) else [])
         count = min(STEPS, int(_MOST_CELLS_UNASKED ** (1 / max(len(names), 1))))
         return cls(dict.fromkeys(names, max(count, 2)))
 
     def remember(self, campaign: Campaign) -> None:
         """So that a refresh never swaps the user's grid and limits for others."""
-        if campaign.config.objective.as_goal().per:
+        if campaign.config.objective.per:
             replace_file(campaign.directory / REMEMBERED, to_json(asdict(self)))
 
     def solve(
@@ -76,7 +70,7 @@ def own_files(campaign: Campaign) -> tuple[Path, Path]:
 def own_table(findings: Findings) -> LookupTable:
     """The campaign's own table. With `objective.per`, its files are brought up to date."""
     campaign = findings.campaign
-    files = own_files(campaign) if campaign.config.objective.as_goal().per else None
+    files = own_files(campaign) if campaign.config.objective.per else None
     try:
         table = Request.of(campaign).solve(findings)
     except (NothingToShowError, UserError) as reason:
@@ -95,7 +89,7 @@ def own_table(findings: Findings) -> LookupTable:
 
 def keep_up_to_date(campaign: Campaign) -> None:
     """For commands that add results, but write no report."""
-    if campaign.config.objective.as_goal().per:
+    if campaign.config.objective.per:
         with suppress(NothingToShowError):
             own_table(Findings(campaign))
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from edu.campaign.store.campaign import Batch
+from edu.campaign.store.plan import VERIFY
 from edu.campaign.store.runs import Run
 from edu.errors import UserError
 from edu.exchange.lookup.table import LookupTable
@@ -13,8 +14,6 @@ from edu.findings.findings import Findings
 from edu.findings.quantities import counted
 from edu.search.space import is_new
 from edu.search.spread import spread_order
-
-METHOD = "verify"
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ def queue_checks(table: LookupTable, count: int, *, spread: bool = False) -> lis
         number=1 + max((batch.number for batch in batches), default=0),
         cases=list(range(first, first + len(rows))),
         points=[points[row] for row in rows],
-        method=METHOD,
+        method=VERIFY,
         seed=campaign.config.seed,
         fit={"predictions": list(map(asdict, predictions))},
     )
