@@ -109,7 +109,11 @@ class Simulation:
     def _nodes_to_avoid(self) -> list[str]:
         if self.scheduler.shares_disk_cache:
             return []
-        return sorted({*self._bad_nodes(), *brakes.nodes_that_crashed(self.case)})
+        bad, last = set(self._bad_nodes()), self.case.last_attempt()
+        # A scheduler ignores a list that leaves it no node, and that is how it got a bad one.
+        if last and bad.intersection(last.start.nodes):
+            return sorted(bad)
+        return sorted(bad | brakes.nodes_that_crashed(self.case))
 
     def _bad_nodes(self) -> list[str]:
         found = brakes.bad_nodes(self.campaign)

@@ -50,7 +50,18 @@ def test_preemption(cluster, work):
     work.release()
     work.finish(driver)
     work.assert_each_finished_once(starts={1: 2})
-    assert "pre-empted" in (work.folder / "cases/0001/attempts/001.end.json").read_text()
+    assert "pre-empted" in (work.folder / "records/0001/001.end.json").read_text()
+
+
+def test_a_bad_node_fails_no_case_and_is_excluded(cluster, work):
+    work.campaign(budget=4, design={"size": 4})
+    work.write("control/before", "[ $SLURMD_NODENAME = n1 ] && { echo no libfabric; exit 1; }")
+    work.hold()
+    driver = work.start(*SLURM)
+    wait_for(lambda: len(work.events("start")) == 4)
+    work.release()
+    assert "node n1 is excluded" in work.finish(driver)
+    assert (work.events("finish").total(), work.statuses()) == (4, ["ok"] * 4)
 
 
 def test_the_time_limit_in_mid_run_and_just_after_the_solver_ended(cluster, work):
@@ -179,17 +190,18 @@ def test_a_result_that_becomes_visible_late(cluster, work):
     driver.send_signal(signal.SIGSTOP)
     work.release()
     wait_for(lambda: cluster.jobs(work.identity(), "%T") == ["COMPLETED"])
-    case = work.folder / "cases/0001"
-    late = [case / name for name in ("outputs.json", "attempts/001.end.json", "result.json")]
-    for file in late:
-        file.rename(work.path / file.name)
+    names = ["cases/0001/outputs.json", "cases/0001/result.json"]
+    names += ["records/0001/001.end.json", "records/0001/result.json"]
+    late = {work.folder / name: work.path / f"hidden-{n}" for n, name in enumerate(names)}
+    for file, hidden in late.items():
+        file.rename(hidden)
     work.wrap("squeue", 'echo >>polls; exec $real "$@"')
     driver.send_signal(signal.SIGCONT)
     wait_for((work.path / "polls").exists)
     with pytest.raises(subprocess.TimeoutExpired):
         driver.wait(4)
-    for file in late:
-        (work.path / file.name).rename(file)
+    for file, hidden in late.items():
+        hidden.rename(file)
     work.finish(driver)
     work.assert_each_finished_once()
     assert len(cluster.jobs(work.identity())) == 1

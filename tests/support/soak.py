@@ -31,13 +31,16 @@ trap 'exit 0' TERM
 [ -e "$control/broken-$SLURMD_NODENAME" ] && { note broken; echo "Illegal instruction"; exit 132; }
 exec 9>"$control/$EDU_CASE.lock"
 flock --nonblock 9 || note overlap
+[ -e "$TEST_WORKDIR/campaigns/test/records/$(printf %04d "$EDU_CASE")/result.json" ] && note rerun
+# With no proof of finishing, a fault in its last moment means that it resumes at its last step.
+[ "$(cat state 2>/dev/null)" = 10 ] && ending=resumed-at-the-end
 note start
 while [ -e "$control/hold-$EDU_CASE" ]; do sleep 0.2; done
 "$@" || exit
-note finish
+note "${ending:-finish}"
 """
 COARSE = """\
-for step in $(seq $(($(cat state 2>/dev/null || echo 0) + 1)) 10); do
+for step in $(seq $(cat state 2>/dev/null || echo 1) 10); do
     sleep $(awk "BEGIN { print ${EDU_STANDIN_SECONDS:-0} / 20 }")
     value=$(awk "BEGIN { print $step / 10 * {{ 17 + 0.7 * SOI + RPM / 400 - CN / 7 }} }")
     [ -e table.dat ] || echo "# step CA50" >table.dat
@@ -69,7 +72,7 @@ def configure(work, budget, coarse=0):
 
 
 def undisturbed(work):
-    work.snakemake("--config", "directory=undisturbed", "scheduler=local")
+    work.snakemake("--config", "directory=undisturbed", "scheduler=local", "--cores", "128")
     (work.control / "ledger").unlink()
     return (work.path / "undisturbed/results.csv").read_text()
 
@@ -153,12 +156,14 @@ def soak(cluster, work, *, budget, coarse, pace, kills, faults, seed):
     return dealt, {
         "lost": cases - sum(status in ("ok", "misfire") for status in work.statuses()),
         "finished twice": len(twice - dealer.lost_under_way),
+        "started with a result": work.events("rerun").total(),
         "two solvers in a folder": work.events("overlap").total(),
         "table differs": (work.folder / "results.csv").read_text() != expected,
     }, {
         "finished under fire": finished_in_time,
         "folders deleted under way": len(dealer.lost_under_way),
         "starts on a broken node": work.events("broken").total(),
+        "resumed at the last step": work.events("resumed-at-the-end").total(),
         "attempts": len(starts),
         "from a checkpoint": sum(start["progress"] is not None for start in starts),
         **Counter(end["outcome"] for end in ends),
@@ -166,7 +171,9 @@ def soak(cluster, work, *, budget, coarse, pace, kills, faults, seed):
 
 
 if __name__ == "__main__":
-    with temporary_cluster() as test_cluster, tempfile.TemporaryDirectory() as scratch:
+    scratch = tempfile.mkdtemp(prefix="soak-")
+    print(f"The campaign is in {scratch}, and stays there.", flush=True)
+    with temporary_cluster() as test_cluster:
         workdir = Workdir(Path(scratch, "work"))
         workdir.env |= test_cluster.env
         all_faults = {"node_failure": 30, "preemption": 10, "broken_node": 2}
