@@ -59,6 +59,18 @@ def corners(campaign: Campaign) -> list[Point]:
 
 
 def check_cases(campaign: Campaign, findings: Findings) -> None:
+    _check_level(campaign, findings)
+    if campaign.config.coarse:
+        coarse = Findings()
+        _check_level(campaign.at("coarse"), coarse)
+        for ours, theirs in (
+            (findings.warnings, coarse.warnings),
+            (findings.faults, coarse.faults),
+        ):
+            ours += [f"coarse: {line}" for line in theirs if line not in ours]
+
+
+def _check_level(campaign: Campaign, findings: Findings) -> None:
     config, points = campaign.config, corners(campaign)
     with tempfile.TemporaryDirectory() as scratch:
         template = None
