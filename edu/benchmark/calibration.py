@@ -24,18 +24,27 @@ class StandIn(Calibration):
 
         return ca50([dict(zip(self.bounds, row, strict=True)) for row in x.tolist()])
 
+    def biased(self, x: np.ndarray) -> np.ndarray:
+        """Late and stretched, and more so at high speed."""
+        return 8 + 1.25 * (self.truth(x) - 8) + 1.5 + 1.5 * self.unit(x)[:, 2]
+
 
 def search(
-    problem: Calibration, stages: Sequence[tuple[str, int]], seed: int, **arguments: Any
+    problem: Calibration,
+    stages: Sequence[tuple[str, int]],
+    seed: int,
+    also: Optimizer | None = None,
+    **arguments: Any,
 ) -> Optimizer:
-    """Ask and tell each stage, a fidelity and a number of runs. The first is the design."""
-    optimizer = Optimizer(
-        problem.bounds, **{"method": "basket", **problem.goal, **arguments}, seed=seed
-    )
+    """Ask and tell each stage, a fidelity and a number of runs. `also` is told the same runs."""
+    arguments = {"method": "basket", **problem.goal, **arguments}
+    optimizer = Optimizer(problem.bounds, **arguments, seed=seed)
     rng = np.random.default_rng([seed, 3])
     for fidelity, count in stages:
         points = optimizer.ask(count, fidelity=fidelity)
-        optimizer.tell(points, problem.run(points, rng, fidelity), fidelity=fidelity)
+        values = problem.run(points, rng, fidelity)
+        for listener in filter(None, (optimizer, also)):
+            listener.tell(points, values, fidelity=fidelity)
     return optimizer
 
 

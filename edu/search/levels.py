@@ -63,7 +63,7 @@ class Pooled(Search):
 
     @cached_property
     def surrogate(self) -> Surrogate:
-        fitted = _joined(self.chooser, self.link, self.coarse.chooser.values, self.coarse.surrogate)
+        fitted = _joined(self.chooser, self.link, self.coarse.chooser.values)
         self.record.setdefault("hyperparameters", fitted.describe())
         return fitted
 
@@ -80,7 +80,7 @@ class Pooled(Search):
             return self.fine.output_model(fine, focus)
         x = np.vstack([self.fine.x[known], coarse.gp.x])
         pooled = np.r_[fine[known], link.corrected(coarse.gp.x, values)]
-        return _joined(Chooser(x, pooled, focus), link, values, coarse)
+        return _joined(Chooser(x, pooled, focus), link, values)
 
     @cached_property
     def success(self) -> SuccessModel | None:
@@ -131,7 +131,7 @@ def combined(fine: Search, coarse: Search) -> tuple[Search, Agreement]:
 
 def uselessness(coarse: Search) -> str:
     """A warning if the coarse runs show by themselves, before any fine run, that they are noise."""
-    if coarse.ok.sum() < 3 * len(coarse.space.varied) + 3:
+    if coarse.ok.sum() < 7 * len(coarse.space.varied):
         return ""
     fitted = coarse.surrogate
     errors = fitted.gp.y - fitted.gp.leave_one_out()[0]
@@ -143,19 +143,19 @@ def uselessness(coarse: Search) -> str:
     )
 
 
-def _joined(chooser: Chooser, link: Link, rough: np.ndarray, coarse: Surrogate) -> Surrogate:
+def _joined(chooser: Chooser, link: Link, rough: np.ndarray) -> Surrogate:
     """The surrogate of `chooser`'s runs. The last of them are coarse ones that gave `rough`."""
-    plain = replace(chooser, noise="fit" if coarse.scatter or link.scatter else 0.0).choose()
+    plain = replace(chooser, noise="fit" if link.coarse_scatter or link.scatter else 0.0).choose()
     gp, count = plain.gp, len(chooser.x) - len(rough)
     slopes = np.exp(plain.warp.log_slope(chooser.values))
     shared = np.pad(link.covariance(gp.x[count:], rough), (count, 0)) * np.outer(slopes, slopes)
-    noise = np.r_[
-        np.maximum((link.scatter * slopes[:count]) ** 2, gp.noise.min()), gp.noise[count:]
-    ]
+    fine = float(plain.warp.span(link.scatter, link.focus)) ** 2 if link.scatter else 0.0
+    fine = max(fine, 0.01 * gp.noise.min(), 1e-9)
+    noise = np.r_[np.full(count, fine), gp.noise[count:] + 1e-9]
     # The link has corrected the means already. These scores keep them, so that the shared errors
     # only widen the uncertainty, and the fine runs do not count twice.
-    weights = np.linalg.solve(gp.kernel(gp.x, gp.x) + np.diag(noise + 1e-9), gp.y - gp.mean)
-    joined = GaussianProcess(
-        gp.x, gp.y + shared @ weights, gp.kernel, noise, gp.mean, shared=shared
-    )
+    weights = np.linalg.solve(gp.kernel(gp.x, gp.x) + np.diag(noise), gp.y - gp.mean)
+    scores = gp.y + shared @ weights
+    # The model's own noise is a fine run's, which is what its callers ask about.
+    joined = GaussianProcess(gp.x, scores, gp.kernel, fine, gp.mean, shared + np.diag(noise - fine))
     return replace(plain, gp=joined, scatter=link.scatter)

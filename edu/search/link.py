@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
+from edu.search.kernels import TwoScales
 from edu.search.spread import even_points
 from edu.search.surrogate import Surrogate
 
@@ -49,7 +50,8 @@ class Link:
         rows = np.unique(np.linspace(0, len(x) - 1, min(len(x), _MOST)).astype(int))
         self.x, values, self.focus = x[rows], values[rows], focus
         self.spread = max(spread_of(coarse), resolution or 1e-3 * coarse.warp.width)
-        scatters = _scatters(coarse.scatter, resolution or 0.1 * self.spread, noise)
+        self.coarse_scatter = _roughness(coarse, focus)
+        scatters = _scatters(self.coarse_scatter, resolution or 0.1 * self.spread, noise)
         sizes, priors = _hypotheses(_DRIFT)
         self.stretch, self.odds = 1.0, _TRUST
         self.scatter, chances = max(scatters, key=scatters.__getitem__), np.exp(priors)
@@ -108,6 +110,13 @@ class Link:
         drifts = [np.exp(-0.5 * squares / length**2) for length in _LENGTHS]
         stretch = np.outer(self._centred(at_a), self._centred(at_b))
         return np.array([np.ones_like(squares), stretch, *drifts])
+
+
+def _roughness(fitted: Surrogate, focus: float) -> float:
+    """The scatter, or else the size of the ripples, which another mesh will not repeat."""
+    if fitted.scatter or not isinstance(kernel := fitted.gp.kernel, TwoScales):
+        return fitted.scatter
+    return float(np.sqrt(kernel.detail.variance) * np.exp(-fitted.warp.log_slope(focus)))
 
 
 def _hypotheses(drifts: dict[float, float]) -> tuple[np.ndarray, np.ndarray]:
