@@ -163,7 +163,11 @@ def main() -> None:
             file.write_text(json.dumps({k: float(v) for k, v in trial(seed, given.out).items()}))
         rows.append({"trial": name, **json.loads(file.read_text())})
     groups = pd.DataFrame(rows).groupby("trial")
-    for title, figures in (("Mean", groups.mean()), ("Error", groups.sem()), ("Least", groups.min())):
+    for title, figures in (
+        ("Mean", groups.mean()),
+        ("Error", groups.sem()),
+        ("Least", groups.min()),
+    ):
         print(f"{title}\n{figures.round(3).to_string(na_rep='')}\n")
 
 

@@ -14,13 +14,14 @@ from scipy.spatial.distance import cdist
 
 from edu.search.failures import SuccessModel
 from edu.search.gp import GaussianProcess
-from edu.search.link import Link, spread_of
+from edu.search.link import Link
 from edu.search.penalties import Discount
 from edu.search.state import Search
 from edu.search.surrogate import Chooser, Surrogate
 
 FIDELITIES = ("fine", "coarse")
 LEEWAY = 0.2  # of the output's spread: how far off a coarse level is taken to be, until known
+_PATTERN = 4.0  # the log likelihood that a fit gains on pure noise is seldom more
 _MISFIRE_DRIFT = 0.1  # of the variance of the model of failures
 
 
@@ -133,9 +134,8 @@ def uselessness(coarse: Search) -> str:
     """A warning if the coarse runs show by themselves, before any fine run, that they are noise."""
     if coarse.ok.sum() < 7 * len(coarse.space.varied):
         return ""
-    fitted = coarse.surrogate
-    errors = fitted.gp.y - fitted.gp.leave_one_out()[0]
-    if np.mean(errors**2) < 0.95 * fitted.gp.y.var() or spread_of(fitted) > fitted.scatter > 0:
+    gp = coarse.surrogate.gp
+    if gp.log_likelihood > _PATTERN - len(gp.y) / 2:  # which z-scores have as white noise
         return ""
     return (
         f"The {coarse.ok.sum()} coarse results show no pattern so far: none can be predicted from "

@@ -8,14 +8,14 @@ from scipy.spatial import KDTree
 from edu.search.calibration.cells import Cells, Merit
 from edu.search.calibration.rating import Costs, Judge
 
-# Merits are in units of the chance of a miss: PRICE of 2 gives up 1% of it to save 0.5% of the
-# preferred quantity's range. Larger chances of a miss weigh more than in proportion.
+# Merits are in units of the chance of a miss, so that 1% of the preferred quantity's range is
+# worth PRICE % of that chance. Larger chances of a miss weigh more than in proportion.
 PRICE = 3.0
 _DREAD = 10.0
 _PULL = 0.15  # toward the neighbours' settings, for a whole range of a parameter
 _MARGIN = 0.08  # in epsilons: even a sure setting keeps off the edge, for the points between cells
 _NEIGHBOURHOODS = (0.25, 0.08, 0.0)  # shares of all cells; the nearest few at least
-STAGES = 1 + len(_NEIGHBOURHOODS)
+Progress = Callable[[int, int], None]  # takes the steps done, and all of them
 
 
 def merit_of(judge: Judge, costs: Costs | None) -> Merit:
@@ -31,7 +31,7 @@ def merit_of(judge: Judge, costs: Costs | None) -> Merit:
 
 
 def choose(
-    cells: Cells, judge: Judge, costs: Costs | None, advance: Callable[[], None] = lambda: None
+    cells: Cells, judge: Judge, costs: Costs | None, progress: Progress | None = None
 ) -> np.ndarray:
     """Each cell's point (m, d).
 
@@ -48,10 +48,9 @@ def choose(
     if judge.optima:
         best = cells.best(pulled, np.stack([best, judge.optima.best], axis=1))
     best = cells.climb(pulled, best, np.geomspace(0.12, 0.01, 8))
-    advance()
 
     places = np.c_[cells.points[:, ~cells.free], np.zeros(len(cells))]
-    for share in _NEIGHBOURHOODS:
+    for done, share in enumerate(_NEIGHBOURHOODS, 2):
         count = min(max(int(share * len(cells)), 5), 64, len(cells))
         near = KDTree(places).query(places, count)[1].reshape(len(cells), count)
         trust = cells.values(lambda t, r: judge.rate(t, r).chance, best[:, None]).clip(1e-6)[near]
@@ -62,7 +61,8 @@ def choose(
         other = cells.climb(pulled, other, np.geomspace(0.04, 0.008, 3))
         best = cells.best(pulled, np.stack([best, other], axis=1))
         best = cells.climb(pulled, best, np.geomspace(0.02, 0.004, 2))
-        advance()
+        if progress:
+            progress(done, 1 + len(_NEIGHBOURHOODS))
     return best
 
 

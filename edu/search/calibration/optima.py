@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edu.search.calibration.cells import Cells
+from edu.search.calibration.cells import Cells, Merit
 from edu.search.state import Search
 
 _DRAWS = 96
@@ -15,6 +15,19 @@ def least_losses(search: Search) -> np.ndarray:
     if not search.ok.any():
         return np.full(len(search.x), np.nan)
     return Optima(search, search.x).losses
+
+
+def hope_of(search: Search, boldness: float) -> Merit:
+    """How low the score may be, at `boldness` deviations, where runs may keep to the limits."""
+    gp, least_chance = search.surrogate.gp, np.log(0.1 if boldness > 1 else 0.5)
+
+    def hope(trials: np.ndarray, rows: slice) -> np.ndarray:
+        flat = trials.reshape(-1, trials.shape[-1])
+        mean, sd = gp.predict(flat) if boldness else (gp.predict_mean(flat), 0.0)
+        short = np.maximum(least_chance - search.log_feasible(flat), 0)
+        return (boldness * search.caution * sd - mean - 100 * short).reshape(trials.shape[:2])
+
+    return hope
 
 
 class Optima:
@@ -34,22 +47,14 @@ class Optima:
             _, firsts, same = np.unique(points[:, held], True, True, axis=0)
         cells = Cells(search.space.holding(per), points[firsts], held, np.random.default_rng(0))
         spread = cells.spread(search.x[search.ok], 64)
-
-        def hope(trials: np.ndarray, rows: slice, boldness: float = 0.0) -> np.ndarray:
-            flat = trials.reshape(-1, trials.shape[-1])
-            mean, sd = self.gp.predict(flat) if boldness else (self.gp.predict_mean(flat), 0.0)
-            short = np.maximum(np.log(0.1 if boldness else 0.5) - search.log_feasible(flat), 0)
-            return (boldness * sd - mean - 100 * short).reshape(trials.shape[:2])
-
+        hope = hope_of(search, 0.0)
         self.best = cells.climb(hope, cells.best(hope, spread), np.geomspace(0.12, 0.005, 8))
         self.mean = self.gp.predict_mean(self.best)
         self.span = np.maximum(
             warp(warp.inverse(self.mean) + search.goal.epsilon) - self.mean, 1e-9
         )
 
-        boldest = np.argsort(-cells.values(lambda t, r: hope(t, r, 2 * search.caution), spread))[
-            :, :10
-        ]
+        boldest = np.argsort(-cells.values(hope_of(search, 2.0), spread))[:, :10]
         near = [cells.around(self.best, size, 8) for size in (0.04, 0.08, 0.15)]
         rivals = [self.best[:, None], spread[boldest], *near]
         self.rivals = cells.placed(np.concatenate(rivals, axis=1))

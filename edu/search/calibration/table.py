@@ -1,7 +1,6 @@
 """The table of settings, with each cell's verdict and the ratings of the points between cells."""
 
-from collections.abc import Callable, Iterable
-from itertools import count
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.spatial import KDTree
 
 from edu.errors import UserError
 from edu.search.calibration.cells import Cells
-from edu.search.calibration.choosing import STAGES, choose
+from edu.search.calibration.choosing import Progress, choose
 from edu.search.calibration.rating import Costs, Judge
 from edu.search.prediction import moments
 from edu.search.space import Space
@@ -19,7 +18,6 @@ from edu.search.state import Search
 # Each verdict, and the least chance of being tolerable that earns it.
 VERDICTS = {"good": 0.8, "uncertain": 0.5, "no good setting": 0.0}
 OUTSIDE = "outside the limits"
-Progress = Callable[[int, int], None]
 
 
 def verdict(chance: float) -> str:
@@ -42,18 +40,12 @@ def table(
     cells = Cells(space, space.to_unit(typed), space.columns(names) if names else [], rng)
     judge = Judge(search, cells.points)
     costs = Costs(search, cells.free) if search.goal.prefer else None
-    stages = count(1)
-
-    def advance() -> None:
-        if progress:
-            progress(next(stages), STAGES * (2 if costs else 1))
-
-    best = choose(cells, judge, costs, advance)
+    best = choose(cells, judge, costs, progress)
     columns = moments(search, best) | _chances(judge, best)
     if costs:
         columns["preferred"] = costs.values(best)
-        plain = costs.values(choose(cells, judge, None, advance))
-        columns["saved"] = costs.prefer.sign * (plain - columns["preferred"])
+        usual = _usual(cells, judge, costs, best)
+        columns["saved"] = costs.prefer.sign * (usual - columns["preferred"])
     inside = space.feasible(best)
     columns = {name: np.where(inside, values, np.nan) for name, values in columns.items()}
     columns["verdict"] = np.array([verdict(chance) for chance in columns["p_tolerable"]])
@@ -99,6 +91,17 @@ def _halfway(
     switches = (points[first] != points[second])[:, search.space.words].any(axis=1)
     jump = switches | (chance < VERDICTS["uncertain"])
     return pd.DataFrame({"first": first, "second": second, "p_tolerable": chance, "jump": jump})
+
+
+def _usual(cells: Cells, judge: Judge, costs: Costs, best: np.ndarray) -> np.ndarray:
+    """The preferred quantity's mean over each cell's tolerable settings."""
+    settings = cells.space.sample(256, cells.rng)
+    chances = cells.values(lambda trials, rows: judge.rate(trials, rows).chance, settings)
+    values = cells.values(lambda trials, rows: costs.values(trials), settings)
+    weights = np.where(np.isfinite(values), chances.clip(0), 0)
+    # The chosen setting counts too, since few random ones may be tolerable.
+    total = (weights * np.nan_to_num(values)).sum(axis=1) + 0.1 * costs.values(best)
+    return total / (weights.sum(axis=1) + 0.1)
 
 
 def _chances(judge: Judge, points: np.ndarray) -> dict[str, np.ndarray]:

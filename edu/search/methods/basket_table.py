@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from edu.errors import UserError
 from edu.search.calibration.cells import Cells
 from edu.search.calibration.choosing import PRICE, merit_of
+from edu.search.calibration.optima import hope_of
 from edu.search.calibration.rating import Costs, Judge
 from edu.search.gp import GaussianProcess
 from edu.search.link import spread_of
@@ -54,10 +55,12 @@ class TableFiller:
         merit = merit_of(judge, self.costs)
         starts = [cells.best(merit, self.spread), *([judge.optima.best] if judge.optima else [])]
         chosen = cells.climb(merit, cells.best(merit, np.stack(starts, axis=1)), _SIZES)
-        asked = self._questions(chosen)
-        points = np.vstack([chosen, *(each.points for _, each, _ in asked)])
-        moved = cells.placed(cells.around(chosen, 0.15 if relative else 0.04, 2))
-        pool = np.vstack([points, *moved.transpose(1, 0, 2)])
+        challengers, stakes = self._challengers(chosen)
+        asked = self._questions(challengers, stakes)
+        near = cells.placed(cells.around(chosen, 0.04, 2)).transpose(1, 0, 2)
+        # Runs far from the cells' optima would teach a surrogate that fits everywhere the most,
+        # but real outputs are not alike everywhere.
+        pool = np.vstack([chosen, challengers, *(self._hopes(chosen) if relative else near)])
         chances = np.pad(judge.rate(chosen[:, None]).chance[:, 0], (0, len(pool) - len(chosen)))
         rows = np.unique(pool, axis=0, return_index=True)[1]
         rows = rows[search.allowed(pool[rows])]
@@ -86,10 +89,20 @@ class TableFiller:
         for doubt in self.doubts:
             doubt.settle(row)
 
-    def _questions(self, chosen: np.ndarray) -> list[tuple[GaussianProcess, Questions, float]]:
+    def _hopes(self, chosen: np.ndarray) -> list[np.ndarray]:
+        """Each cell's optimum, if the output were lower by some deviations everywhere."""
+        cells, found = self.cells, []
+        for boldness in (1.0, 2.5):
+            merit = hope_of(self.search, boldness)
+            starts = np.stack([chosen, cells.best(merit, self.spread)], axis=1)
+            found.append(cells.climb(merit, cells.best(merit, starts), _SIZES[:4]))
+        return found
+
+    def _questions(
+        self, points: np.ndarray, stakes: np.ndarray
+    ) -> list[tuple[GaussianProcess, Questions, float]]:
         """The questions for each model, and the variance of a run's answer."""
         search, judge, optima = self.search, self.judge, self.judge.optima
-        points, stakes = self._challengers(chosen)
         hit = judge.rate(points[:, None], boldness=1.5).hit[:, 0]
         asked = []
         if self.costs:
