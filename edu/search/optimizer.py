@@ -158,7 +158,9 @@ class Optimizer:
             else:
                 search, agreement = combined(search, self._search("coarse"))
                 doubt = agreement.warning
-            points = self.space.from_unit(self._propose(search, n))
+            # Fine runs that a useless level placed are no design, so one is made up for.
+            is_adrift = bool(doubt) and len(search.taken) < 2 * len(self.space.varied) + 2
+            points = self.space.from_unit(self._propose(search, n, is_adrift))
             scatter = scatter_message(search)
         self.last_fit = search.record
         for message in search.record["warnings"]:
@@ -279,8 +281,8 @@ class Optimizer:
         with threadpool_limits(1):
             return self._levels().agreement
 
-    def _propose(self, search: Search, count: int) -> np.ndarray:
-        informed = search.is_informed
+    def _propose(self, search: Search, count: int, is_adrift: bool) -> np.ndarray:
+        informed = search.is_informed and not is_adrift
         search.record |= {"method": self.method if informed else "design", "runs": len(search.x)}
         search.record["backend"] = self.backend
         if not len(search.taken) and not informed:
