@@ -11,7 +11,7 @@ _TOKEN = re.compile(rf"#.*|\d*[<>]+&?\s*{_WORD}|&>+\s*{_WORD}|[;&|()\n]|{_WORD}"
 _ASSIGNMENT = re.compile(r"\w+\+?=.*", re.DOTALL)
 _BRANCHES = re.compile(r"\b(if|case|for|while|until|function)\s|\(\)|\|\|(?!\s*exit)")
 _KEYWORDS = {"if", "then", "elif", "else", "while", "until", "do", "!", "{"}
-_NO_COMMAND = {"for", "case", "esac", "fi", "done", "}", "function", "[[", "cd"}
+_NO_COMMAND = {"for", "case", "esac", "fi", "done", "}", "function", "[[", "cd", "exit"}
 SETTERS = {".", "source", "module", "ml", "export", "unset", "conda", "spack", "ulimit"}
 LAUNCHERS = {"srun", "mpirun", "mpiexec", "mpiexec.hydra", "orterun", "prterun", "ibrun", "aprun"}
 _WRAPPERS = {"time", "exec", "env", "nohup", "nice", "timeout", "stdbuf", "runApplication"}

@@ -9,9 +9,16 @@ import uuid
 from dataclasses import replace
 from pathlib import Path
 
-from snakemake.io import local
+from snakemake.io import flag, local
+from snakemake.path_modifier import PATH_MODIFIER_FLAG
 
 from edu.campaign.store.plan import Plan
+
+
+def as_it_is(path: Path) -> str:
+    """A path that neither a module's prefix nor a storage provider changes."""
+    flagged: str = flag(local(str(path)), PATH_MODIFIER_FLAG)
+    return flagged
 
 
 class Receipts:
@@ -22,8 +29,7 @@ class Receipts:
         self.folder = Path(".snakemake", "edu", uuid.uuid4().hex[:8])
 
     def path(self, name: str) -> str:
-        receipt: str = local(str(self.folder / name))  # whatever a module's prefix may be
-        return receipt
+        return as_it_is(self.folder / name)
 
     def cover_everything(self) -> None:
         """For a picture of the whole workflow, however much of it is done."""

@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from snakemake.io import flag, local, report
+from snakemake.io import flag, report
 from snakemake.ioflags import update
 
-from edu.driver.receipts import Receipts
+from edu.driver.receipts import Receipts, as_it_is
 from edu.report import REPORT
 from edu.steps.collect import TABLES
 
@@ -28,7 +28,7 @@ class Targets:
         return {name.replace(".", "_"): self._output(name) for name in VIEWS}
 
     def _output(self, name: str) -> Any:
-        file = local(str(self.directory / name))
+        file = as_it_is(self.directory / name)
         if ".." not in self.directory.parts:  # its backup would land outside Snakemake's folder
             file = update(file)
         if name.endswith(".nc"):

@@ -16,7 +16,7 @@ rule render:
 # Local on a cluster too: it submits the case's job, or adopts a live one, and waits.
 rule simulate:
     input:
-        rules.render.output,
+        driver.receipts.path("render-{case}"),
     output:
         touch(driver.receipts.path("simulate-{case}")),
     log:
@@ -31,7 +31,7 @@ rule simulate:
 
 rule parse:
     input:
-        rules.simulate.output,
+        driver.receipts.path("simulate-{case}"),
     output:
         touch(driver.receipts.path("parse-{case}")),
     log:
