@@ -24,6 +24,7 @@ from edu.campaign.store.plan import Plan, make_plan
 from edu.errors import UserError
 from edu.files import replace_file, to_json
 from edu.schedulers import slurm_commands as slurm
+from edu.schedulers.slurm_request import value_of
 from edu.steps.propose import informed_optimizer
 from edu.steps.render import context_for
 from edu.steps.simulate import job_for
@@ -180,10 +181,10 @@ def check_slurm(campaign: Campaign, resources: Mapping[str, str], findings: Find
     except slurm.NoAnswerError as error:
         findings.warnings.append(f"The job request was not tried: {error}.")
         return
-    message = reply.stderr.strip()
-    is_unconfigured = re.search(r"configuration (file|source)|slurm\.conf", message)
+    message = slurm.words_of(reply)
+    is_unconfigured = slurm.UNCONFIGURED.search(message)
     if not reply.returncode:
-        findings.passed.append(f"SLURM accepts the job request. {message}")
+        findings.passed.append(f"SLURM accepts the job request. {reply.stderr.strip()}")
         if partition := re.search(r"in partition (\S+)", message):
             _check_time_limit(campaign.config.job.time, partition[1], command, findings)
     elif slurm.is_passing(message) or is_unconfigured:
@@ -197,14 +198,15 @@ def check_slurm(campaign: Campaign, resources: Mapping[str, str], findings: Find
 def _check_time_limit(time: str, partition: str, sbatch: list[str], findings: Findings) -> None:
     """By default SLURM accepts a job that is too long for its partition, and never starts it."""
     try:
-        limit = slurm.answer(["sinfo", "--noheader", f"--partition={partition}", "--format=%l"])
+        where = [*slurm.on(value_of(sbatch, "--clusters") or ""), f"--partition={partition}"]
+        *_, limit = slurm.answer(["sinfo", "--noheader", *where, "--format=%l"]).split()
         is_too_long = seconds(time) > seconds(limit)
     except (slurm.NoAnswerError, ValueError):  # also when the limit is "infinite"
         return
     if is_too_long:
         may_be_lifted = any(word.startswith(("--qos", "--reservation")) for word in sbatch)
         (findings.warnings if may_be_lifted else findings.faults).append(
-            f"job.time is {time}, and the time limit of partition {partition} is {limit.strip()}, "
+            f"job.time is {time}, and the time limit of partition {partition} is {limit}, "
             "so jobs would never start. Lower it, or name a partition or QOS that allows it."
         )
 

@@ -71,6 +71,7 @@ class Driver:
         self.announce = self.journal.announce
         self.afterwards: Callable[[], None] = lambda: None
         self.is_started = False
+        self._progress = ""
         self._starting = threading.Lock()
         self._cases: dict[str, int] = {}
         """By the names of their jobs."""
@@ -209,7 +210,9 @@ class Driver:
         basket, troubles = self.life.worker.call(refresh_views, campaign)
         runs = read_runs(campaign)
         progress = summary.progress_line(campaign, runs)
-        self.announce(progress)
+        if progress != self._progress:  # quick runs can overtake the tables
+            self._progress = progress
+            self.announce(progress)
         cases = map(campaign.case, rounds[number])
         if lines := [self._line(case, result) for case in cases if (result := case.result())]:
             self.journal.notify("batch", "\n".join([f"A batch has ended. {progress}", *lines]))
