@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from edu.campaign.store.plan import make_plan
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.errors import UserError
 from edu.exchange.external import ask
@@ -41,9 +42,9 @@ def command(
         replace_file(output, text)
     headings = ", ".join(output_headings(config).values())
     advice = f"Cases to run: {len(runs)}. Add their {headings} to the table, for `edu tell`."
-    print(
-        advice if runs else f"All {config.budget} runs of the budget are proposed.", file=sys.stderr
-    )
+    if not runs:
+        advice = make_plan(opened).ended or f"All {config.budget} runs of the budget are proposed."
+    print(advice, file=sys.stderr)
 
 
 def _may_hold_results(file: Path, text: str) -> bool:

@@ -10,6 +10,7 @@ from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.cli.table_options import DecimalMark, SheetName
 from edu.exchange.importing import import_runs
+from edu.exchange.lookup.request import keep_up_to_date
 from edu.exchange.run_tables import TableOptions
 from edu.steps.collect import collect, tables_are_current
 
@@ -42,3 +43,4 @@ def command(
         )
     if not tables_are_current(opened := open_campaign(campaign)):
         collect(opened)
+        keep_up_to_date(opened)

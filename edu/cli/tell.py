@@ -10,6 +10,7 @@ from edu.campaign.store.runs import formula_notes, read_runs
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.cli.table_options import DecimalMark, SheetName
 from edu.exchange.external import tell
+from edu.exchange.lookup.request import keep_up_to_date
 from edu.exchange.run_tables import TableOptions
 from edu.steps.collect import collect
 
@@ -25,6 +26,7 @@ def command(
     opened = open_campaign(campaign)
     told = tell(opened, table, TableOptions(sheet, decimal))
     collect(opened)
+    keep_up_to_date(opened)
     if as_json:
         print(json.dumps(asdict(told), indent=2))
         return

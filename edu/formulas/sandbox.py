@@ -1,4 +1,4 @@
-"""Strict, sandboxed Jinja2, with mathematical functions and the usual order of operations."""
+"""Strict, sandboxed Jinja2 with mathematical functions."""
 
 import math
 from typing import Any
@@ -39,14 +39,12 @@ class Sandbox(SandboxedEnvironment):
         del self.filters["random"], self.globals["lipsum"]
 
     def parse_expression(self, text: str) -> nodes.Expr:
+        """For formulas. Templates keep Jinja2's own order, so that no deck changes under way."""
         parser = _Parser(self, text, state="variable")
         expression = parser.parse_expression()
         if not parser.stream.eos:
             parser.fail(f"unexpected '{parser.stream.current.value}'")
         return expression
-
-    def _parse(self, source: str, name: str | None, filename: str | None) -> nodes.Template:
-        return _Parser(self, source, name, filename).parse()
 
     def call_binop(self, context: Context, operator: str, left: Any, right: Any) -> Any:
         """Refuses the two operations that can fill the memory in one step."""

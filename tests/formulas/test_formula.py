@@ -107,5 +107,5 @@ def test_what_is_no_formula_is_refused(text, said):
         Formula(text)
 
 
-def test_placeholders_keep_the_same_order_of_operations():
-    assert Sandbox().from_string("{{ -x**2 }} {{ (-x)**2 }}").render(x=3) == "-9 9"
+def test_placeholders_keep_jinjas_order_of_operations():
+    assert Sandbox().from_string("{{ -x**2 }} {{ -(x**2) }}").render(x=3) == "9 -9"

@@ -106,6 +106,7 @@ def test_every_dialect_gives_the_named_column(tmp_path, dialect):
         ("t,y\n1,about 5\n2,7\n", "y", "line 2, column y: 'about 5' is not a number"),
         ("t y\n1 5\n2 (7)\n", "y", r"'\(7\)' is not a number"),
         ("t y\n1 about 5\n2 7\n3 8\n", "y", "line 2, has 3 columns, not 2"),
+        ("t patch y\n1 in 1\n2 in 2\n1 out 3\n2 out 4\n", "y", "a restart, or the rows of 'out'"),
         ("patch,flow\nin,5\nout,-4\ntotal,1\n", "flow", "row: total"),
         ("x,y\n1,2\na,b\n3,4\n", "y", "two tables"),
         (PROBES + "# Time 0 1\n1 5 -1e+300\n", "probe 1", "outside the mesh"),

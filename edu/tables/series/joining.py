@@ -84,6 +84,13 @@ def _clock(pieces: list[Series]) -> int | None:
 def _stretches(piece: Series) -> Iterator[Series]:
     """A restart that appends its rows goes back in time, or repeats one."""
     steps = np.diff(piece.time)
+    subjects = [word for word in piece.subjects if word.lower() not in ("true", "false")]
+    if len(subjects) > 1 and (steps < 0).any() and steps.all():
+        raise UserError(
+            f"{piece.path} goes back in time, which may be a restart, or the rows of "
+            f"'{subjects[1]}' after those of '{subjects[0]}'. Choose one, as with "
+            f"`row: {subjects[0]}`."
+        )
     # A table with several rows for each time repeats times as a rule.
     repeats_are_rare = (steps == 0).sum() < min(len(steps) / 2, 1000) and len(piece.subjects) < 2
     seams = np.flatnonzero(steps <= 0 if repeats_are_rare else steps < 0) + 1
