@@ -40,8 +40,8 @@ def balance(result: dict, mesh: str) -> tuple[float, float]:
 def main() -> None:
     print(f"CA50 at {MIDDLE}: {ca50(run(MIDDLE)):.2f}")
     for name, ends in engine().bounds.items():
-        low, high = (ca50(run(MIDDLE | {name: end})) for end in ends)
-        print(f"{name} from {ends[0]:g} to {ends[1]:g}: CA50 from {low:.2f} to {high:.2f}")
+        values = np.linspace(*ends, 5)
+        print(name, {float(x): round(ca50(run(MIDDLE | {name: x})), 2) for x in values})
 
     shifts = np.linspace(-0.2, 0.2, 7)
     angles = [ca50(run(MIDDLE | {"SOI": MIDDLE["SOI"] + shift})) for shift in shifts]

@@ -1,10 +1,7 @@
-"""Checks the OpenFOAM engine's tables by fresh CFD runs at the settings that they give.
-
-    snakemake --cores 2 --configfile config/calibration.yaml
-    python benchmarks/cfd_tables.py calibration campaigns/calibration
+"""Checks a table for the OpenFOAM engine's sector by fresh runs at 20 of its cells.
 
     snakemake --cores 2 --configfile config/two-meshes.yaml
-    python benchmarks/cfd_tables.py two-meshes campaigns/two-meshes
+    python benchmarks/cfd_tables.py campaigns/two-meshes
 
     python benchmarks/cfd_tables.py paper
 
@@ -34,9 +31,9 @@ def cells(speeds: int, fuels: int) -> list[dict[str, float]]:
     return [{"RPM": speed, "CN": cetane} for speed, cetane in pairs]
 
 
-def check(table: pd.DataFrame, mesh: str) -> None:
+def check(table: pd.DataFrame) -> None:
     objective = engine().objective
-    table["CA50"] = [ca50(run(row, mesh)) for row in table.to_dict("records")]
+    table["CA50"] = [ca50(run(row, "sector")) for row in table.to_dict("records")]
     table["on_target"] = abs(table.CA50 - objective.target) <= objective.epsilon
     shown = [*engine().parameters, "mean", "sd", "p_tolerable", "verdict", "CA50", "on_target"]
     print(table[shown].round(2).to_string(index=False))
@@ -63,16 +60,10 @@ def papers_table(wanted: list[dict[str, float]]) -> pd.DataFrame:
     return optimizer.table(wanted)
 
 
-def main(study: str, folder: str = "") -> None:
-    if study == "calibration":
-        check(table_of(Path(folder), cells(5, 5)), "wedge")
-    elif study == "two-meshes":
-        check(table_of(Path(folder), cells(5, 4)), "sector")
-    elif study == "paper":
-        check(papers_table(cells(5, 4)), "sector")
-    else:
-        sys.exit(__doc__)
+def main(study: str) -> None:
+    wanted = cells(5, 4)
+    check(papers_table(wanted) if study == "paper" else table_of(Path(study), wanted))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:3] or [""])
+    main(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
