@@ -1,6 +1,7 @@
 # A controller's table for the OpenFOAM engine: for each speed and fuel, the setting that puts CA50
 # on target with the least glow plug power. The table is kept in campaigns/calibration/lookup.csv.
 #   snakemake --profile slurm --configfile config/calibration.yaml
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 name: calibration
 seed: 0
 budget: 70

@@ -1,6 +1,7 @@
 # The engine campaign on real CFD, with engineFoam from Debian's `openfoam` package:
 #   snakemake --profile slurm --configfile config/engine-openfoam.yaml
 # The mesh is of teaching size and the chemistry is simple. It is validated against no engine.
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 name: engine-openfoam
 seed: 0
 budget: 70

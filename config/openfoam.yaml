@@ -1,5 +1,6 @@
 # Ribs that give a water channel a wanted pressure loss, with OpenFOAM on two MPI ranks:
 #   snakemake --profile slurm --configfile config/openfoam.yaml
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 name: openfoam
 budget: 30
 parameters:

@@ -1,5 +1,6 @@
 # A controller's table for the OpenFOAM engine's 3-D sector, learnt mostly on the cheap wedge.
 #   snakemake --profile slurm --configfile config/two-meshes.yaml
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 name: two-meshes
 seed: 0
 budget: 8    # runs of the sector

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import count
 from pathlib import Path
 
-from edu.files import replace_file
+from edu.files import read_json, replace_file, to_json
 from edu.solvers.logs import log_lines
 from edu.solvers.openfoam import control
 from edu.solvers.openfoam.checkpoints import (
@@ -20,6 +20,7 @@ from edu.solvers.openfoam.programs import TAIL_BYTES, Program, case_logs, progra
 
 DISCARDED = "discarded"
 _RESUMED_FROM = ".resumed-from"
+_GIVEN_LOGS = ".logs-given.json"
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Run:
         return next((program for program in self.latest_first() if program.is_solver), None)
 
     def latest_first(self) -> Iterator[Program]:
-        for log in reversed(case_logs(self.case, also=self.own_log)):
+        for log in reversed(self._logs):
             yield from reversed(self._programs(log))
 
     def is_finished(self) -> bool:
@@ -76,9 +77,15 @@ class Run:
         went wrong has to go, with those of all that ran after it. `failed` are the logs
         with a fatal message.
         """
-        logs = case_logs(self.case)
+        if self._is_first_attempt():
+            sizes = {log.name: log.stat().st_size for log in case_logs(self.case)}
+            replace_file(self.case / _GIVEN_LOGS, to_json(sizes))
+            control.ready(self.case, resumes=False)
+            return
+        logs = [log for log in self._logs if log != self.own_log]
         wrong = (at for at, log in enumerate(logs) if log in failed or self._is_cut(log, logs[-1]))
-        again = logs[next(wrong, len(logs)) :]
+        later = logs[next(wrong, len(logs)) :]
+        again = later[:1] + [log for log in later[1:] if self._is_a_programs(log)]
         solver, checkpoint = self.solver, self.checkpoint()
         stale = []
         if solver and again and solver.log in again[1:]:
@@ -87,10 +94,25 @@ class Run:
             if checkpoint and _could_not_read(solver, checkpoint):
                 checkpoint = newest_checkpoint(self.case, self.start, None, before=checkpoint.time)
             stale = list(self._later_than(checkpoint))
+        elif checkpoint and not solver:  # a node that dies can take the log with it
+            stale = list(self._later_than(checkpoint))
         replace_file(self.case / _RESUMED_FROM, repr(checkpoint.time) if checkpoint else "")
         # The logs go last: if we are cut off before that, they lead to the same choice again.
         _set_aside(self.case, [*stale, *reversed(again)])
         control.ready(self.case, resumes=checkpoint is not None)
+
+    @cached_property
+    def _logs(self) -> list[Path]:
+        """Without those of the template and of `before`, which may have run a solver of its own."""
+        given = read_json(self.case / _GIVEN_LOGS) or {}
+        logs = case_logs(self.case, also=self.own_log)
+        return [log for log in logs if given.get(log.name) != log.stat().st_size]
+
+    def _is_first_attempt(self) -> bool:
+        follows_before = any(self.own_log.parent.glob("before-*.log"))
+        return not self.own_log.exists() and (
+            follows_before or not (self.solver or self.checkpoint())
+        )
 
     def _programs(self, log: Path) -> list[Program]:
         return list(programs_in(log, self.control.application, self.tail_bytes))
@@ -99,7 +121,11 @@ class Run:
         """Some utilities never print `End`, so only the newest log is held to that."""
         if self.solver and log == self.solver.log:
             return not self.is_finished()
-        return log == newest and not self._programs(log)[-1].has_ended
+        return log == newest and self._is_a_programs(log) and not self._programs(log)[-1].has_ended
+
+    def _is_a_programs(self, log: Path) -> bool:
+        """And not, say, a table called forces.out."""
+        return log.name.startswith("log") or any(each.name for each in self._programs(log))
 
     def _later_than(self, checkpoint: Checkpoint | None) -> Iterator[Path]:
         last = checkpoint.time if checkpoint else self.start

@@ -159,3 +159,25 @@ def test_check_warns_of_an_output_that_nothing_gives(tmp_path):
     settings = OpenFoamSettings(kind="openfoam", template=str(tmp_path))
     (warning,) = OpenFoamSolver(settings, Study({}, ("ca50",))).advice()
     assert "CA50" in warning
+
+
+def test_what_came_before_the_first_attempt_is_neither_moved_nor_taken_for_the_run(tmp_path):
+    given = {"attempts/before-001.log": "", "log.firstStage": WHOLE, "log.script": "no End"}
+    solver, log = case(tmp_path, given), tmp_path / "attempts/001.log"
+    log.unlink()
+    solver.prepare(tmp_path)
+    log.write_text("pimpleFoam: command not found")
+    (tmp_path / "inlet.out").write_text("1 2")
+    assert solver.judge(tmp_path, log, 127).state == "crashed"
+    solver.prepare(tmp_path)
+    assert not (tmp_path / "discarded").exists()
+
+
+def test_a_half_written_time_is_set_aside_though_the_log_is_lost(tmp_path):
+    solver = case(tmp_path, {})
+    for path in (tmp_path / "4/U", tmp_path / "4/p", tmp_path / "8/U"):
+        path.parent.mkdir(exist_ok=True)
+        path.write_text("1")
+    solver.prepare(tmp_path)
+    assert [path.name for path in tmp_path.glob("discarded/*/*")] == ["8"]
+    assert "startFrom latestTime;" in (tmp_path / "system/controlDict").read_text()
