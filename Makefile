@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint install
+.PHONY: demo test lint docs reference install
 
 demo: $(VENV)/.installed
 	$(BIN)/snakemake
@@ -21,6 +21,15 @@ lint: $(VENV)/.developing
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/lint-imports
 
+# The manual, in site/. A broken link or a page that is not in mkdocs.yml is an error.
+docs: $(VENV)/.developing
+	$(BIN)/mkdocs build
+
+# What is generated from the code. Tests fail while it is out of date.
+reference: $(VENV)/.developing
+	$(BIN)/python scripts/reference.py
+	$(BIN)/python scripts/config_schema.py
+
 install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
@@ -30,5 +39,5 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	touch $@
 
 $(VENV)/.developing: $(VENV)/.installed
-	$(PIP) --editable ".[test,lint]"
+	$(PIP) --editable ".[test,lint,docs]"
 	touch $@

@@ -1,5 +1,6 @@
-"""The manual's examples run, and its key reference is the schema's."""
+"""The manual's examples run, and what it quotes of the program is true."""
 
+import ast
 import re
 import runpy
 import subprocess
@@ -7,26 +8,53 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer.main
 
 from edu.campaign.config.loading import merged, parse_yaml, validate
+from edu.cli import COMMANDS, build_app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+PAGES = [README, *sorted(DOCS.glob("*.md"))]
+TUTORIAL = DOCS / "tutorial.md"
+NUMBER = r"\d+(?:[.,]\d+)?"
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def pages_with(*languages):
-    pages = [page for page in PAGES if any(blocks(page, each) for each in languages)]
+def pages_with(*languages, but=None):
+    pages = [p for p in PAGES if p != but and any(blocks(p, each) for each in languages)]
     return pytest.mark.parametrize("page", pages, ids=[page.name for page in pages])
 
 
-@pages_with("bash", "python")
-def test_the_examples_run(page, work):
-    for program, language in ((["bash", "-euc"], "bash"), ([sys.executable, "-c"], "python")):
+def found_in_pages(pattern):
+    return [(page.name, match) for page in PAGES for match in re.findall(pattern, page.read_text())]
+
+
+def run_examples(page, work):
+    """What they printed."""
+    programs = {"bash": ["bash", "-euc"], "python": [sys.executable, "-c"]}
+    return "".join(
         work.run(*program, "\n".join(blocks(page, language)))
+        for language, program in programs.items()
+        if blocks(page, language)
+    )
+
+
+@pages_with("bash", "python", but=TUTORIAL)
+def test_the_examples_run(page, work):
+    run_examples(page, work)
+
+
+def test_the_tutorial_prints_what_it_shows(work):
+    def shapes(text):
+        """Numbers differ a little from one machine to another, and columns with them."""
+        return {re.sub(r"\d+(\.\d+)?| +", "", line) for line in text.splitlines()}
+
+    shown = shapes("".join(blocks(TUTORIAL, "text"))) - {"..."}
+    assert shown - shapes(run_examples(TUTORIAL, work)) == set()
 
 
 @pages_with("yaml")
@@ -40,26 +68,59 @@ def test_the_fragments_are_valid_in_a_campaign_file(page):
         assert validate(typed, page).name
 
 
-@pages_with("console")
-def test_commands_too_costly_to_run_have_only_real_options(page, work):
-    text = "\n".join(blocks(page, "console")).replace("\\\n", " ")
-    for command, rest in re.findall(r"^\$ edu (\w+)([^#\n]*)", text, re.MULTILINE):
-        work.env["COLUMNS"] = "200"
-        usage = work.edu(command, "--help")
-        assert all(option in usage for option in re.findall(r"(?<= )--[a-z][\w-]*", rest)), rest
+def test_every_command_and_option_that_is_named_exists():
+    commands = typer.main.get_command(build_app(COMMANDS)).commands
+    named = found_in_pages(r"(?:`|\n\$ )edu ([a-z]\w*)((?:\\\n|[^`#|\n])*)")
+    assert len(named) > len(COMMANDS)
+    for page, (name, rest) in named:
+        assert name in commands, page
+        options = {"--help", *(flag for each in commands[name].params for flag in each.opts)}
+        assert set(re.findall(r"(?<= )--[a-z][\w-]*", rest)) <= options, f"{page}: {name}{rest}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=[page.name for page in PAGES])
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_every_key_that_is_named_exists():
+    keys = set(re.findall(r"^\| `([\w.<>]+)` \|", (DOCS / "configuration.md").read_text(), re.M))
+    sections = "job|objective|design|search|simulator|stop|coarse"
+    named = found_in_pages(rf"`((?:{sections})\.(?!(?:py|log|md)\b)\w+)[`:]")
+    assert len(named) > len(keys)
+    assert [(page, key) for page, key in named if key not in keys] == []
 
 
-def test_the_key_reference_is_current():
-    script = runpy.run_path(ROOT / "scripts/key_reference.py")
+def test_every_message_under_troubleshooting_is_in_the_source():
+    texts = "\0".join(
+        node.value
+        for file in ROOT.glob("edu/**/*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    )
+    messages = re.findall(r"^### `([^`]+)`$", (DOCS / "troubleshooting.md").read_text(), re.M)
+    pieces = [piece for message in messages for piece in message.split("…")]
+    assert pieces
+    assert [piece for piece in pieces if piece not in texts] == []
+
+
+def test_the_readmes_figures_stand_on_the_pages_that_it_names():
+    section = README.read_text().partition("\n## How well it works\n")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\|.*\]\((docs/[\w-]+\.md).*\|(.*)\|$", section, re.MULTILINE)
+    assert rows
+    for page, figures in rows:
+        measured = re.findall(NUMBER, (ROOT / page).read_text())
+        assert set(re.findall(NUMBER, figures)) <= set(measured), figures
+
+
+def test_the_readmes_links_lead_somewhere():
+    """MkDocs checks those of the manual."""
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", README.read_text()):
+        assert (ROOT / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (ROOT / target).read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_reference_is_current():
+    script = runpy.run_path(ROOT / "scripts/reference.py")
     for name in script["PAGES"]:
-        page = ROOT / name
-        assert page.read_text() == script["rewritten"](page), "run scripts/key_reference.py"
+        assert (DOCS / name).read_text() == script["rewritten"](name), "run scripts/reference.py"
 
 
 def test_jobs_and_status_do_not_load_the_heavy_libraries():
