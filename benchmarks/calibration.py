@@ -20,7 +20,7 @@ from rich.progress import track
 from edu import Optimizer
 from edu.benchmark.calibration import StandIn, Truth, batches, search
 from edu.problems import get_problem
-from edu.problems.calibration import Calibration, Ignition, MovingOptimum
+from edu.problems.calibration import Calibration, FastOptimum, Ignition, MovingOptimum
 
 Trial = Callable[[int, Path], dict[str, float]]
 USUAL = batches(70, 15)
@@ -104,12 +104,15 @@ STUDIES: dict[str, dict[str, Trial]] = {
     "prefer": {
         "steered": partial(table, Ignition, USUAL, prefer=LEAST_POWER),
         "afterwards": partial(table, Ignition, USUAL, prefer=LEAST_POWER, steering=UNSTEERED),
-        "no preference": partial(table, Ignition, USUAL),
     },
     "moving": {
-        "per": partial(table, MovingOptimum, USUAL),
-        "basket without per": partial(table, MovingOptimum, USUAL, steering={}),
-        "plain design": partial(table, MovingOptimum, batches(70, 70)),
+        f"{kind.__name__}, {name}": trial
+        for kind in (MovingOptimum, FastOptimum)
+        for name, trial in {
+            "with per": partial(table, kind, USUAL),
+            "without per": partial(table, kind, USUAL, steering={}),
+            "plain design": partial(table, kind, batches(70, 70)),
+        }.items()
     },
     "coarse": {
         "60 coarse + 8": partial(table, Ignition, COARSE + batches(8, 4, 4)),
@@ -117,7 +120,6 @@ STUDIES: dict[str, dict[str, Trial]] = {
             table, Ignition, COARSE + batches(8, 4, 4), prefer=LEAST_POWER
         ),
         "60 coarse + 8, moving": partial(table, MovingOptimum, COARSE + batches(8, 4, 4)),
-        "60 coarse": partial(table, Ignition, COARSE),
         "14 fine": partial(table, Ignition, batches(14, 6, 4)),
         "14 fine, moving": partial(table, MovingOptimum, batches(14, 6, 4)),
         "30 fine": partial(table, Ignition, batches(30, 10)),
@@ -125,7 +127,8 @@ STUDIES: dict[str, dict[str, Trial]] = {
     },
     "coarse-standin": {"60 coarse + 8": partial(table, StandIn, COARSE + batches(8, 4, 4))},
     "peers": {
-        "moving": partial(peer, "contextual", MovingOptimum),
+        "MovingOptimum": partial(peer, "contextual", MovingOptimum),
+        "FastOptimum": partial(peer, "contextual", FastOptimum),
         "60 coarse + 8": partial(peer, "two_levels", Ignition),
     },
     "stop": {
@@ -135,7 +138,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
     },
     "design": {
         f"{name}, {size:2}": trial
-        for size in (5, 10, 15, 25, 40)
+        for size in (8, 15, 25, 40)
         for name, trial in {
             "table": partial(table, Ignition, batches(70, size), prefer=LEAST_POWER),
             "target": partial(tolerable_runs, size),
@@ -151,12 +154,14 @@ def main() -> None:
     parser.add_argument("study", choices=STUDIES)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="the trials whose name holds this text")
     parser.add_argument("--out", type=Path, default=Path("benchmarks/study/calibration"))
     given = parser.parse_args()
     given.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore")
     seeds, rows = range(given.first_seed, given.first_seed + given.seeds), []
-    trials = [(seed, *each) for seed in seeds for each in STUDIES[given.study].items()]
+    chosen = [each for each in STUDIES[given.study].items() if given.only in each[0]]
+    trials = [(seed, *each) for seed in seeds for each in chosen]
     for seed, name, trial in track(trials, given.study):
         file = given.out / f"{given.study} {name} {seed}.json"
         if not file.exists():

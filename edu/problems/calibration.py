@@ -103,33 +103,37 @@ class Ignition(Calibration):
 
 
 class MovingOptimum(Calibration):
-    """A fuel map: a tilted, lopsided valley whose floor and place move with the conditions.
+    """A fuel map: a tilted hollow whose floor and place move with the conditions.
 
-    The floor varies by many times epsilon, and about a twentieth of each cell is tolerable.
+    The floor varies by about thirty times epsilon, and a fortieth of each cell is tolerable.
     """
 
     bounds: ClassVar = dict.fromkeys(("a", "b", "speed", "load"), (0.0, 1.0))
-    goal: ClassVar = {"goal": "minimize", "epsilon": 1.0}
+    goal: ClassVar = {"goal": "minimize", "epsilon": 0.6}
+    pace = 0.75  # of the movement
 
     def __init__(self, instance: int = 0, scatter: bool = True, coarse: str = "biased") -> None:
         super().__init__(instance, scatter, coarse)
         rng = np.random.default_rng([instance, 2])
-        self._waves = rng.uniform(1.0, 3.0, (2, 4)) * rng.choice([-1, 1], (2, 4))
-        self._phases = rng.uniform(0, 2 * np.pi, 4)
-        self._widths = rng.uniform([0.13, 0.09], [0.2, 0.12])
-        self._tilt = rng.normal(0, 1.5, 4)
+        self._waves = self.pace * rng.uniform(1, 3, (2, 3)) * rng.choice([-1, 1], (2, 3))
+        self._phases = rng.uniform(0, 2 * np.pi, 3)
+        self._narrowing, self._skew = rng.uniform([1.0, -0.9], [2.0, 0.9])
+        self._tilt = rng.normal(0, 1.0, 4)
 
     def truth(self, x: np.ndarray) -> np.ndarray:
         waves = np.sin(x[:, 2:] @ self._waves + self._phases)
         a, b = (x[:, :2] - 0.5 - 0.3 * waves[:, :2]).T
-        turn = self._phases[0] + 0.4 * waves[:, 2]
-        along = (a * np.cos(turn) + b * np.sin(turn)) / self._widths[0]
-        across = (b * np.cos(turn) - a * np.sin(turn)) / self._widths[1]
-        valley = (along**2 + across**2) * (1 + 0.25 * np.tanh(along / 2))
-        return 220 + 10 * waves[:, 3] - 15 * x[:, 3] + 30 * np.log1p(valley / 30)
+        hollow = np.exp(-(a**2 + self._narrowing * b**2 + self._skew * a * b) / 0.16)
+        return 220 + 8 * waves[:, 2] - 10 * x[:, 3] - 12 * hollow
 
     def biased(self, x: np.ndarray) -> np.ndarray:
         return 225 + 1.2 * (self.truth(x) - 220) + (x - 0.5) @ self._tilt
 
     def scatter(self, x: np.ndarray) -> np.ndarray:
-        return np.full(len(x), 0.2)
+        return np.full(len(x), 0.1)
+
+
+class FastOptimum(MovingOptimum):
+    """The same, but the optimum moves and turns back sooner."""
+
+    pace = 1.1
