@@ -49,10 +49,11 @@ class Pooled(Search):
     fine: Search
     coarse: Search
     link: Link
+    doubted: dict[int, Discount]
 
     @cached_property
     def discounts(self) -> dict[int, Discount]:
-        return self.fine.discounts
+        return self.doubted
 
     @cached_property
     def inside(self) -> np.ndarray:
@@ -74,7 +75,7 @@ class Pooled(Search):
         coarse = self.coarse.output_model(rough, focus)
         if coarse is None:
             return self.fine.output_model(fine, focus)
-        known, values = np.isfinite(fine) & self.fine.ok, coarse.warp.inverse(coarse.gp.y)
+        known, values = np.isfinite(fine) & self.ok[: len(fine)], coarse.warp.inverse(coarse.gp.y)
         focus = float(np.median(values)) if focus is None else focus
         link = Link(coarse, self.fine.x[known], fine[known], focus)
         if not link.is_useful:
@@ -101,18 +102,22 @@ def combined(fine: Search, coarse: Search) -> tuple[Search, Agreement]:
         return fine, Agreement(None)
     if warning := uselessness(coarse):
         return fine, Agreement(False, warning=warning)
-    goal, rough = fine.goal, coarse.chooser
-    sign = -1.0 if goal.goal == "maximize" else 1.0  # surrogates model the loss
-    values = sign * fine.values[fine.ok]
-    noise = fine.noise if isinstance(fine.noise, float) else None
-    link = Link(coarse.surrogate, fine.x[fine.ok], values, rough.focus, goal.epsilon, noise)
+    rough, sign = coarse.chooser, _sign(fine)
+    kept, discounts = fine.ok.copy(), dict(fine.discounts)
+    link = _link(fine, kept, coarse)
+    if (wild := _wild(link, fine)) is not None:
+        kept[row := int(np.flatnonzero(kept)[wild])] = False
+        if (without := _link(fine, kept, coarse)).is_useful:
+            expected = sign * without.corrected(fine.x[[row]], link.predicted[[wild]])[0]
+            discounts[row] = Discount(f"the coarse runs lead to expect about {expected:.4g} there")
+            link = without
     agreement = Agreement(None)
-    if len(values):
-        offset = sign * float(link.predicted.mean() - values.mean())
+    if len(link.x):
+        offset = -sign * float(link.residuals.mean())
         agreement = Agreement(link.is_useful if link.is_judged else None, offset, link.stretch)
     if not link.is_useful:
         warning = (
-            f"The coarse runs tell nothing about the fine ones: the {len(values)} fine results are "
+            f"The coarse runs tell nothing about the fine ones: the {len(link.x)} fine results are "
             "explained better without them, so the search ignores them. Check that both levels "
             "run the same case, or refine the coarse one."
         )
@@ -127,7 +132,7 @@ def combined(fine: Search, coarse: Search) -> tuple[Search, Agreement]:
         "noise": "fit" if fine.noise is None else fine.noise,
         "leeway": 0.0,
     }
-    return Pooled(**both, fine=fine, coarse=coarse, link=link), agreement
+    return Pooled(**both, fine=fine, coarse=coarse, link=link, doubted=discounts), agreement
 
 
 def uselessness(coarse: Search) -> str:
@@ -141,6 +146,32 @@ def uselessness(coarse: Search) -> str:
         f"The {coarse.ok.sum()} coarse results show no pattern so far: none can be predicted from "
         "the others. While that lasts the search ignores them. Check the coarse case."
     )
+
+
+def _sign(search: Search) -> float:
+    """Surrogates model the output with the sign that makes less better."""
+    return -1.0 if search.goal.goal == "maximize" else 1.0
+
+
+def _link(fine: Search, rows: np.ndarray, coarse: Search) -> Link:
+    noise = fine.noise if isinstance(fine.noise, float) else None
+    values, focus = _sign(fine) * fine.values[rows], coarse.chooser.focus
+    return Link(coarse.surrogate, fine.x[rows], values, focus, fine.goal.epsilon, noise)
+
+
+def _wild(link: Link, fine: Search) -> int | None:
+    """Which of the link's runs, if any, is far off where all the others agree with the coarse.
+
+    So few fine runs cannot expose nonsense by themselves, and it would discredit the coarse level.
+    """
+    if not 3 < len(link.x) == fine.ok.sum():
+        return None
+    gaps = link.residuals - np.median(link.residuals)
+    # A result that is better than expected may be a narrow optimum.
+    gaps = gaps if fine.goal.target is None else np.abs(gaps)
+    worst = int(gaps.argmax())
+    others = np.ptp(np.delete(link.residuals, worst))
+    return worst if gaps[worst] > max(2 * link.spread, 5 * others) else None
 
 
 def _joined(chooser: Chooser, link: Link, rough: np.ndarray) -> Surrogate:

@@ -55,7 +55,7 @@ class Link:
         sizes, priors = _hypotheses(_DRIFT)
         self.stretch, self.odds = 1.0, _TRUST
         self.scatter, chances = max(scatters, key=scatters.__getitem__), np.exp(priors)
-        self.predicted = np.empty(0)
+        self.predicted = self.residuals = np.empty(0)
         self._weights = np.empty((sizes.shape[1], 0))
         if len(rows):
             mean, covariance, _ = coarse.gp.joint(self.x)
@@ -63,11 +63,11 @@ class Link:
             slopes = np.exp(-coarse.warp.log_slope(self.predicted)) / self.spread
             covariance = covariance * np.outer(slopes, slopes)
             parts = self._parts(self.x, self.predicted, self.x, self.predicted)
-            residuals = (values - self.predicted) / self.spread
+            self.residuals = values - self.predicted
             noises = {(sd / self.spread) ** 2: chance for sd, chance in scatters.items()}
             for _ in range(2):  # the coarse level's own uncertainty is stretched too
                 matrices = np.tensordot(sizes, parts, 1) + self.stretch**2 * covariance
-                evidence, solved = _weigh(matrices, priors, noises, residuals)
+                evidence, solved = _weigh(matrices, priors, noises, self.residuals / self.spread)
                 likeliest = int(logsumexp(evidence, axis=1).argmax())
                 chances = softmax(evidence[likeliest])
                 self._weights = (sizes * chances[:, None]).T @ solved[likeliest]

@@ -227,6 +227,8 @@ class Optimizer:
         `p_tolerable` halfway, and whether the table must `jump` there."""
         from edu.search.calibration.table import between
 
+        if names is None and not self.goal.per:
+            raise UserError("Without per, give the names of the parameters that the cells fix.")
         with threadpool_limits(1):
             return between(self._fitted(), table, self.goal.per if names is None else names)
 
@@ -269,12 +271,13 @@ class Optimizer:
         with threadpool_limits(1):
             levels = self._levels()
             discounted, outside = {}, []
-            for search, ledger in zip(levels[:2], self._runs.values(), strict=True):
+            for search, ledger in zip(
+                (levels.both, levels.coarse), self._runs.values(), strict=True
+            ):
                 at = ledger.positions.tolist()
                 discounted |= {at[row]: why.reason for row, why in search.discounts.items()}
-                outside += ledger.positions[~search.inside].tolist()
-            facts = {"discounted": dict(sorted(discounted.items())), "outside": sorted(outside)}
-            return replace(diagnose(levels.both), **facts)  # type: ignore[arg-type]
+                outside += ledger.positions[~search.inside[: len(at)]].tolist()
+            return replace(diagnose(levels.both), discounted=discounted, outside=sorted(outside))
 
     def agreement(self) -> Agreement:
         """Whether the coarse runs tell anything about the fine ones, and how they differ."""

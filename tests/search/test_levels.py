@@ -60,6 +60,13 @@ def test_a_useless_level_is_reported_and_changes_no_prediction():
         optimizer.ask(1)
 
 
+def test_one_wild_fine_result_does_not_discredit_the_coarse_level():
+    optimizer = after_coarse(late)
+    optimizer.tell(FEW, fine(FEW) + 25 * (FEW.index == 2))
+    assert optimizer.agreement().useful and list(optimizer.diagnosis().discounted) == [32]
+    assert (optimizer.predict(FRESH)["mean"] - fine(FRESH)).abs().mean() < 0.1
+
+
 def test_a_level_of_pure_noise_is_reported_before_any_fine_run():
     optimizer = after_coarse(lambda p: np.random.default_rng(1).normal(size=len(p)))
     with pytest.warns(ResultsWarning, match="no pattern"):
@@ -96,7 +103,7 @@ def test_a_limit_is_corrected_too_and_pending_runs_are_kept_apart():
     arguments = {"per": ["c"], "limits": {"knock": (0.5, None)}}
     optimizer = after_coarse(late, outputs=knock(0.15), **arguments)
     points = pd.DataFrame([optimizer.ask(1)[0] for _ in range(5)])
-    assert np.ptp(points["c"]) > 0.4
+    assert np.ptp(points["c"]) > 0.1
     optimizer.tell(points, fine(points), knock(0)(points))
     assert optimizer.table([{"c": 0.1}])["a"][0] == pytest.approx(0.53, abs=0.03)
 

@@ -140,7 +140,7 @@ def test_mistakes_are_named():
         Optimizer(CUBE, 0.1, per=list(CUBE))
     with pytest.raises(UserError, match="either minimize or maximize"):
         Optimizer(CUBE, 0.1, prefer="b")
-    with pytest.raises(UserError, match="needs outputs.*wear"):
+    with pytest.raises(UserError, match="needs outputs: one dict a run, with wear"):
         informed(plane, prefer={"minimize": "wear"})
     with pytest.raises(UserError, match="until a run has succeeded"):
         Optimizer(CUBE, 0.1).table(CELLS)

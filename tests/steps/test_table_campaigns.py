@@ -62,7 +62,11 @@ def test_runs_are_tolerable_against_the_best_at_their_own_conditions(tmp_path):
         rows = list(csv.DictReader(file))
     gaps = [float(row["f"]) - 3 * float(row["load"]) for row in rows]
     marked = [row["tolerable"].lower() == "true" for row in rows]
-    assert all(mark == (gap < 0.05) for gap, mark in zip(gaps, marked) if abs(gap - 0.05) > 0.01)
+    assert all(
+        mark == (gap < 0.05)
+        for gap, mark in zip(gaps, marked, strict=True)
+        if abs(gap - 0.05) > 0.01
+    )
     assert max(run.params["load"] for run in basket) > 0.7 and len(basket) == sum(marked)
     assert [run.tolerable for run in read_runs(campaign)] == marked
 

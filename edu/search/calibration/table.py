@@ -131,7 +131,7 @@ def _neighbours(places: np.ndarray, words: np.ndarray) -> np.ndarray:
 
 def _records(search: Search, given: Any) -> list[dict[str, Any]]:
     try:
-        rows = given.to_dict("index").values() if hasattr(given, "columns") else given
+        rows = given.to_dict("records") if hasattr(given, "columns") else given
         records = [dict(row.items()) for row in rows]
     except (TypeError, AttributeError):
         raise UserError("Give the cells as a list of dicts, as in [{'RPM': 1500}].") from None
