@@ -54,6 +54,8 @@ class Cylinder:
     notes: tuple[str, ...] = ()
     """Sentences on what was assumed."""
     is_stand_in: bool = False
+    pressure_name: str = ""
+    """The file that the pressure is from, if that is another."""
 
     def cycle(self, choice: CycleChoice) -> Self:
         """The rows of the chosen cycle alone."""
@@ -91,7 +93,12 @@ class Cylinder:
         parts = self._parts()
         whole = (self.crank[0], self.crank[-1])
         spans = {name: parts.get(name.rpartition("_")[2], whole) for name in outputs}
-        return {name: f"{self.name}, {a:.5g} to {b:.5g} CAD" for name, (a, b) in spans.items()}
+        files = {name: self.name for name in outputs} | {
+            name: self.pressure_name
+            for name in outputs
+            if self.pressure_name and name.startswith(("peak_pressure", "work", "IMEP", "ISFC"))
+        }
+        return {name: f"{files[name]}, {a:.5g} to {b:.5g} CAD" for name, (a, b) in spans.items()}
 
     def traces(self) -> dict[str, np.ndarray]:
         """crank (CAD), pressure (MPa), heat_release_rate (J/CAD) and heat_release (J)."""
