@@ -69,5 +69,7 @@ def _text(findings: "Findings", waiting: list["Check"], queued: list["Check"], c
         lines.append("No other good cell has a setting that has not been run.")
     if waiting or queued:
         lines.append(f"\n{aligned(table)}\n")
-        lines.append("The next `snakemake` runs them, and the report compares them with this.")
+        is_external = findings.config.simulator.kind == "external"
+        starter = "`edu ask` hands them out" if is_external else "The next `snakemake` runs them"
+        lines.append(f"{starter}, and the report compares the results with this.")
     return "\n".join(lines)

@@ -9,6 +9,7 @@ from edu.findings.findings import Findings
 LEAST_EXPLAINED = 0.5
 LEAST_COVERED = 0.8
 LEAST_RUNS = 10
+HARMLESS = 0.05  # in epsilons: so small an error misleads nobody, whatever the error bar
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def assess(findings: Findings) -> Trust:
     if not (explained >= LEAST_EXPLAINED or findings.coarse):
         share = f"only {explained:.0%}" if explained > 0 else "none"
         doubts.append(f"it explains {share} of the variation between runs")
-    if covered < LEAST_COVERED:
+    if np.mean(errors <= np.maximum(2 * sd, HARMLESS * findings.goal.epsilon)) < LEAST_COVERED:
         doubts.append(
             f"it is too sure of itself, with {covered:.0%} of results inside its error bars "
             "where 95% should be"

@@ -54,7 +54,7 @@ def level_chart(findings: Findings) -> Chart:
 def verification_chart(findings: Findings) -> Chart:
     done = [check for check in checks(findings) if check.run.status != "pending"]
     if not done:
-        raise NothingToShowError("The next `snakemake` runs them.")
+        raise NothingToShowError("None has finished yet.")
     cases = np.array([check.run.case for check in done])
     mean, sd = np.array([(check.predicted.mean, check.predicted.sd) for check in done]).T
     results = np.array([check.result for check in done], dtype=float)

@@ -1,28 +1,27 @@
 """The lookup table as maps over its conditions, or as curves if it has only one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from edu.campaign.store.runs import Run
 from edu.exchange.lookup.table import LookupTable
 from edu.findings.findings import NothingToShowError
 from edu.findings.quantities import Quantity, along, positions, share_of
+from edu.report.bands import CHANCE, bands_for, edges_around
 from edu.report.chart import BAD, FAINT, INK, PREDICTED, RULE, WIDTH, Chart, shortened, ticks
-from edu.search.calibration.table import OUTSIDE, VERDICTS
+from edu.search.calibration.table import OUTSIDE
 from edu.search.space import Parameter
 
 MOST_SETTINGS = 9
 MOST_NAMED_CELLS = 450
 USABLE = ("good", "uncertain")
-CHANCES = [0.0, VERDICTS["uncertain"], VERDICTS["good"], 0.9, 0.95, 0.99, 1.0]
-CHANCE_COLOURS = ["#e9a29b", "#f6d58f", "#d5eee6", "#a3dccb", "#63c0a8", "#2a9d85"]
 # Each kind of run's marker, fill and edge. They must show on any colour.
 RUNS = {
     "coarse run": ("D", "none", "#5c3a21"),
@@ -47,6 +46,10 @@ class Layer:
     """A colormap's name; empty for the chance."""
     span: Parameter | None = None
 
+    @property
+    def is_chance(self) -> bool:
+        return not self.colours
+
 
 class Ruler:
     """A condition along a side of a panel, in shares of its range."""
@@ -56,10 +59,7 @@ class Ruler:
         self.label = shortened(table.findings.parameters[name].label)
         self.cells = self.of(table.grid.settings[name])
         centres = np.unique(self.cells)
-        gaps = np.diff(centres) if len(centres) > 1 else np.array([0.1])
-        self.edges = np.r_[
-            centres[0] - gaps[0] / 2, centres + np.r_[gaps, gaps[-1]][: len(centres)] / 2
-        ]
+        self.edges = edges_around(centres)
         self.index = centres.searchsorted(self.cells)
 
     def of(self, values: Any) -> np.ndarray:
@@ -68,14 +68,12 @@ class Ruler:
     def covers(self, shares: np.ndarray) -> np.ndarray:
         return (shares >= self.edges[0]) & (shares <= self.edges[-1])
 
-    def draw(self, axis: Any, *, labelled: bool = True) -> None:
-        shown = self.span
-        if not shown.choices:
-            ends = np.sort(self.cells)[[0, -1]]
-            shown = shown if np.ptp(ends) > 0.5 or not np.ptp(ends) else _part(shown, ends)
-        labels = ticks(shown, 5)
-        places = share_of(self.span, np.array(list(labels)))
-        axis.set_ticks(places, list(labels.values()))
+    def draw(self, axis: Any, most_ticks: int, *, labelled: bool = True) -> None:
+        shown, (low, high) = self.span, along(self.span, np.sort(self.cells)[[0, -1]])
+        if not shown.choices:  # the limits of the day may leave only a part of the range
+            shown = replace(shown, low=low, high=high)
+        labels = ticks(shown, most_ticks)
+        axis.set_ticks(share_of(self.span, np.array(list(labels))), list(labels.values()))
         axis.set_view_interval(self.edges[0], self.edges[-1], ignore=True)
         axis.set_label_text(self.label if labelled else "")
 
@@ -106,11 +104,11 @@ def map_chart(table: LookupTable) -> Chart:
         panel.set_title(shortened(layer.title, 120 // columns), loc="left", size=10, weight="bold")
         if is_map:
             _map(chart, panel, layer, table, rulers, rows)
-            rulers[1].draw(panel.yaxis, labelled=number % columns == 0)
+            rulers[1].draw(panel.yaxis, 6, labelled=number % columns == 0)
         else:
             _curve(chart, panel, layer, table, rulers[0])
         _runs(chart, panel, layer, table, rulers)
-        rulers[0].draw(panel.xaxis)
+        rulers[0].draw(panel.xaxis, 7 if columns == 2 else 4)
     chart.legend(_keys(table, rows))
     if middle:
         quantities = table.findings.parameters
@@ -145,29 +143,31 @@ def _layers(table: LookupTable) -> list[Layer]:
 def _map(
     chart: Chart, panel: Axes, layer: Layer, table: LookupTable, rulers: list[Ruler], rows: Any
 ) -> None:
-    x, y = (
-        ruler.edges[ruler.index[:, None] + ends] for ruler, ends in zip(rulers, _BOX, strict=True)
-    )
+    x, y = (rulers[side].edges[rulers[side].index[:, None] + _BOX[side]] for side in (0, 1))
     boxes, verdicts = np.stack([x, y], axis=2), np.array(table.verdicts)
     filled = rows[np.isfinite(layer.values[rows])]
-    colours, norm, labels = _scale(layer, layer.values[filled])
-    cells = PolyCollection(boxes[filled], cmap=colours, norm=norm, edgecolors="face", lw=0.3)
+    bands = (
+        CHANCE if layer.is_chance else bands_for(layer.values[filled], layer.span, layer.colours)
+    )
+    cells = PolyCollection(
+        boxes[filled], cmap=bands.colours, norm=bands.norm, edgecolors="face", lw=0.3
+    )
     cells.set(array=layer.values[filled], rasterized=len(rows) > MOST_NAMED_CELLS)
     panel.add_collection(cells)
     if len(filled):
         bar = chart.figure.colorbar(cells, panel.inset_axes((1.03, 0, 0.045, 1)))
-        bar.set_ticks(list(labels), labels=list(labels.values()))
+        bar.set_ticks(list(bands.labels), labels=list(bands.labels.values()))
         bar.minorticks_off()
         bar.outline.set_visible(False)
     for verdict, style in _VOID.items():
-        if layer.colours or verdict == OUTSIDE:
+        if not layer.is_chance or verdict == OUTSIDE:
             panel.add_collection(PolyCollection(boxes[rows[verdicts[rows] == verdict]], **style))
 
-    walls = []
-    for first, second in _jumps(table, rows):
-        walls.append(
-            [corner for corner in boxes[first, :4] if (corner == boxes[second]).all(1).any()]
-        )
+    # A jump is drawn on the two corners that its cells share.
+    walls = [
+        [corner for corner in boxes[first, :4] if (corner == boxes[second]).all(axis=1).any()]
+        for first, second in _jumps(table, rows)
+    ]
     panel.add_collection(LineCollection(walls, colors="white", lw=4.5, capstyle="round"))
     panel.add_collection(LineCollection(walls, colors=BAD, lw=2.2, capstyle="round"))
     panel.grid(visible=False)
@@ -181,7 +181,7 @@ def _curve(chart: Chart, panel: Axes, layer: Layer, table: LookupTable, ruler: R
     jumps = [second for _, second in _jumps(table, rows)]
     is_joined = not (ruler.span.is_words or (layer.span and layer.span.is_words))
     line = np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan)
-    panel.plot(*line, ".-" if is_joined else "o", color=PREDICTED)
+    panel.plot(*line, ".-" if is_joined else "o", color=PREDICTED, lw=2, zorder=3)
     for row in jumps:
         panel.axvline(ruler.edges[ruler.index[row]], color=BAD, lw=2.2)
     for row, verdict in enumerate(table.verdicts):
@@ -193,7 +193,7 @@ def _curve(chart: Chart, panel: Axes, layer: Layer, table: LookupTable, ruler: R
         labels = ticks(layer.span)
         panel.set_yticks(list(labels), list(labels.values()))
         panel.minorticks_off()
-    elif not layer.colours:
+    elif layer.is_chance:
         panel.set(ylim=(-0.04, 1.04))
         panel.yaxis.set_major_formatter(ticker.PercentFormatter(1))
 
@@ -213,46 +213,18 @@ def _runs(chart: Chart, panel: Axes, layer: Layer, table: LookupTable, rulers: l
     for kind, (marker, fill, edge) in RUNS.items():
         if (rows := inside & (kinds == kind)).any():
             size = (3.8 if len(runs) < 200 else 2.4) * {"X": 1.5, "D": 0.8}.get(marker, 1)
-            panel.plot(x[rows], y[rows], marker, mfc=fill, mec=edge, ms=size, mew=0.5, label=kind)
+            (dots,) = panel.plot(x[rows], y[rows], marker, mfc=fill, mec=edge, ms=size, label=kind)
+            dots.set(mew=0.5, alpha=0.5 if len(rulers) == 1 and fill == "white" else 1)
     for row in np.flatnonzero(inside):
         chart.name(panel, runs[row].case, findings.describe(runs[row]), x[row], y[row])
 
 
-def _kind(run: Any) -> str:
+def _kind(run: Run) -> str:
     if run.fidelity == "coarse":
         return "coarse run"
     if run.status != "ok":
         return "failed or misfired"
     return "tolerable run" if run.tolerable else "run not tolerable"
-
-
-def _scale(layer: Layer, values: np.ndarray) -> tuple[Colormap, BoundaryNorm, dict[float, str]]:
-    """Bands of colour, and the labels of their bar."""
-    if not layer.colours:
-        labels = {chance: f"{chance:.0%}" for chance in CHANCES}
-        return ListedColormap(CHANCE_COLOURS), BoundaryNorm(CHANCES, len(CHANCE_COLOURS)), labels
-    span = layer.span
-    if span and 0 < len(span.choices) <= 10:
-        labels = ticks(span, 10)
-        at = np.array(list(labels))
-        bounds = np.r_[1.5 * at[0] - at[1] / 2, (at[1:] + at[:-1]) / 2, 1.5 * at[-1] - at[-2] / 2]
-    else:
-        low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
-        # Differences too small to matter must not look like a pattern.
-        least = 0.05 * (span.high - span.low) if span and not span.log else 1e-3 * abs(high) or 1.0
-        if span and span.log and high > 10 * low:
-            bounds = np.geomspace(low, high, 13)
-        else:
-            bounds = np.array(ticker.MaxNLocator(16).tick_values(low, max(high, low + least)))
-        labels = ticks(
-            Parameter(bounds[0], bounds[-1], log=bool(span and span.log and bounds[0] > 0)), 5
-        )
-    is_words = bool(span and span.is_words)
-    shades = (
-        np.arange(len(bounds) - 1) % 8 if is_words else np.linspace(0.15, 0.95, len(bounds) - 1)
-    )
-    colours = ListedColormap(colormaps["Set2" if is_words else layer.colours](shades))
-    return colours, BoundaryNorm(bounds, colours.N, clip=True), labels
 
 
 def _jumps(table: LookupTable, rows: np.ndarray) -> list[tuple[int, int]]:
@@ -276,8 +248,3 @@ def _describe(table: LookupTable, row: int) -> str:
         if name in findings.varied
     ]
     return "\n".join(lines[:13])
-
-
-def _part(span: Parameter, shares: np.ndarray) -> Parameter:
-    low, high = along(span, shares)
-    return Parameter(low, high, span.integer, span.log)

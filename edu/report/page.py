@@ -8,7 +8,7 @@ from functools import partial
 import jinja2
 import numpy as np
 
-from edu.campaign.store.runs import Run, formula_notes
+from edu.campaign.store.runs import Run
 from edu.exchange.lookup.verification import checks, outcome
 from edu.files import replace_file
 from edu.findings.findings import Findings
@@ -66,6 +66,7 @@ def write_page(findings: Findings) -> list[str]:
         makers |= {"saving": lambda: lookup.saving, "interpolation": lambda: lookup.interpolation}
     parts = {"table": table} if table else {}
     parts |= {name: make_part(make) for name, make in makers.items()}
+    notes = parts["status"].value["notes"] if parts["status"].value else []
     own = [run for run in findings.finished if run.case > 0]
     page = _TEMPLATES.get_template("report.html").render(
         findings=findings,
@@ -76,7 +77,7 @@ def write_page(findings: Findings) -> list[str]:
         good_chance=VERDICTS["good"],
         outcome=outcome,
         screen=screen,
-        notes=formula_notes(findings.runs),
+        notes=[note for note in notes if note != findings.caveat],
         done=sum(run.fidelity == "fine" and run.case not in findings.verifying for run in own),
         extra=Counter(tag for run in own for tag in findings.tags(run)),
         imported=sum(run.case < 0 for run in findings.finished),

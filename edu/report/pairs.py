@@ -42,6 +42,7 @@ class Scale:
     label: str
     ticks: list[tuple[float, str]]
     places: list[float]
+    is_words: bool = False
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,10 @@ def _scale(label: str, span: Parameter, values: np.ndarray) -> Scale:
     if span.is_words:  # side by side, so that runs with the same word do not hide one another
         values = values + np.random.default_rng(0).uniform(-0.15, 0.15, len(values))
     return Scale(
-        shortened(label, 60), list(zip(places, labels.values(), strict=True)), place(values)
+        shortened(label, 60),
+        list(zip(places, labels.values(), strict=True)),
+        place(values),
+        span.is_words,
     )
 
 

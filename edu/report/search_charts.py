@@ -187,10 +187,11 @@ def plot_runs(
 def _fenced(values: np.ndarray, runs: list[Run], findings: Findings) -> np.ndarray:
     """Pulls in runs so bad that they would flatten all the others into a line."""
     sign = -1 if findings.goal.goal == "maximize" else 1
-    believed = values[[run.counts or run.fidelity == "coarse" for run in runs]]
-    best, usual = np.quantile(sign * (believed if len(believed) else values), [0, 0.8])
-    room = 5 * max(usual - best, findings.goal.epsilon)
-    return sign * np.clip(sign * values, best - room, usual + room)
+    loss, epsilon = sign * values, findings.goal.epsilon
+    believed = loss[[run.counts or run.fidelity == "coarse" for run in runs]]
+    best, usual = np.quantile(believed if len(believed) else loss, [0, 0.8])
+    room = 5 * max(usual - best, epsilon)
+    return sign * loss.clip(*padded(loss[(loss >= best - room) & (loss <= usual + room)], epsilon))
 
 
 def _shade_where(axes: Axes, x: np.ndarray, where: pd.Series, colour: str, label: str) -> None:

@@ -109,12 +109,11 @@ class LookupTable:
     def interpolation(self) -> str:
         if not self.grid.axes or self.pairs.empty:
             return ""
-        good = int((self.pairs["p_tolerable"] >= VERDICTS["good"]).sum())
-        said = (
-            f"Midway between good cells, {good:,} of {counted(len(self.pairs), 'point')} are good."
-        )
-        if jumps := int(self.pairs["jump"].sum()):
-            return f"{said} At {jumps:,} the table jumps: do not interpolate there."
+        jumps, count = self.pairs["jump"], len(self.pairs)
+        good = (self.pairs["p_tolerable"] >= VERDICTS["good"]) & ~jumps
+        said = f"Of {counted(count, 'point')} midway between good cells, {good.sum():,} are good."
+        if jumps.any():
+            return f"{said} The table jumps at {jumps.sum():,}: do not interpolate there."
         return f"{said} The table has no jump."
 
     def text(self) -> str:
