@@ -14,7 +14,8 @@ from edu.search.warps import Warp
 _NUGGET = 1e-10
 _MOST_RUNS = 200  # more runs than this are thinned while choosing, though not in the final fit
 _EXACT = 1e-4  # the most variance, in scores, that a model of exact results may leave unexplained
-_SCATTER_COST = 1.0  # in log evidence
+# In log evidence. Ripples can mimic any scatter, so they need close runs that speak for them.
+_SCATTER_COST, _DETAIL_COST = 1.0, 3.5
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,11 @@ class Chooser:
         )
         evidence = gp.log_posterior + warp.log_slope(self.values).sum()
         # Each departure from the plainest model has to earn its place.
-        evidence -= 2 * (warp.power != 1) + 3 * (len(structure.groups) > 1) + structure.detail
+        evidence -= (
+            2 * (warp.power != 1)
+            + 3 * (len(structure.groups) > 1)
+            + _DETAIL_COST * structure.detail
+        )
         found = np.exp(0.5 * np.log(gp.noise.min()) - warp.log_slope(self.focus))
         scatter = found if self.noise == "fit" else self.noise or 0.0
         return Surrogate(gp, warp, evidence, float(scatter))
