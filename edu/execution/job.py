@@ -12,7 +12,7 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from edu.campaign.config import seconds
@@ -191,13 +191,12 @@ class CaseJob:
 def _find_campaign(number: int, name: str, directory: str | None) -> Campaign | None:
     """Two folders up, even if it was moved; but where `cases` is a link, only the path tells."""
     for place in map(Path, filter(None, ["../..", directory])):
-        campaign = Campaign.read(place)
-        if campaign and campaign.job_name(case := campaign.case(number)) == name:
-            with suppress(OSError):
-                if case.folder.samefile(Path()):
-                    # From there, paths hold if the campaign is moved or the case's folder deleted.
-                    os.chdir(place)
-                    return Campaign.read(Path())
+        folder = place / "cases" / f"{number:04d}"
+        campaign = Campaign.read(place) if folder.exists() and folder.samefile(".") else None
+        if campaign and campaign.job_name(campaign.case(number)) == name:
+            # From there, paths hold if the campaign is moved or the case's folder deleted.
+            os.chdir(place)
+            return replace(campaign, directory=Path())
     return None
 
 

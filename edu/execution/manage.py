@@ -44,6 +44,11 @@ def cancel(campaign: Campaign) -> int:
     jobs = live_jobs(campaign)
     if (trouble := slurm.scancel(jobs)) and live_jobs(campaign):
         raise UserError(f"scancel failed: {trouble}. Run `edu cancel` again.")
+    if not campaign.cancelled_file.exists() and (driver := current_driver(campaign.directory)):
+        raise UserError(
+            f"The jobs are cancelled, but the disk of {campaign.directory} is full, so the driver "
+            f"could not be told. See that it has ended ({driver}), and run `edu cancel` again."
+        )
     return len(running) + len(jobs)
 
 
@@ -57,12 +62,7 @@ def _leave_word_to_stop(campaign: Campaign) -> None:
         with suppress(OSError):
             campaign.spare_file.rename(campaign.cancelled_file)
     driver = current_driver(campaign.directory)
-    if driver and not campaign.cancelled_file.exists():
-        if not driver.is_alive():
-            raise UserError(
-                f"The disk of {campaign.directory} is full, so the driver cannot be told to stop. "
-                f"End it ({driver}), and run `edu cancel` again."
-            )
+    if driver and driver.is_alive() and not campaign.cancelled_file.exists():
         processes.end([psutil.Process(driver.pid)], grace_seconds=10)
 
 

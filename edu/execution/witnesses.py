@@ -1,37 +1,48 @@
 """Gathers the evidence on an attempt from its files and its scheduler, and records its end."""
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from edu.campaign.store.attempt import Attempt, End
 from edu.campaign.store.case import Case
 from edu.errors import UserError
 from edu.execution.ending import Evidence, weigh
+from edu.execution.liveness import signature
 from edu.execution.watch import Seen
 from edu.schedulers import SCHEDULERS, Ending
 from edu.solvers.base import Solver, Verdict
-from edu.solvers.logs import attempt_lines, log_lines
+from edu.solvers.logs import Logs, attempt_lines
 from edu.solvers.shell import ShellSolver
 
 FOLDER_LOST = "the case's folder was moved or deleted"
 _LAST_LINES = 50
+_FULL_DISK = re.compile("No space left on device|Disk quota exceeded")
+_ABSOLUTE_PATH = re.compile(r"(?<=[\s'\"(])/[^\s'\":,)\0]+")
 
 
 def end_of(solver: Solver, case: Case, attempt: Attempt, seen: Seen, job: Ending, at: float) -> End:
     """`job` is what the scheduler itself has said, if anything."""
     if not case.has_folder():
         return End(at, "interrupted", FOLDER_LOST, needs_proof=True)
+    written = _logs_of(solver, attempt)
     if attempt.step.name == "solver":
         verdict = solver.judge(case.folder, attempt.log, seen.exit_code)
-        logs = list(attempt_lines(case.folder, attempt.log, attempt.start.time).values())
     else:
-        verdict, logs = _verdict_on_a_step(solver, attempt, seen.exit_code)
+        written = {
+            path: lines
+            for path, lines in written.items()
+            if path == attempt.log or signature([path])[1] >= attempt.start.time
+        }
+        verdict = _verdict_on_a_step(solver, attempt, written, seen.exit_code)
+    logs = written.values()
     scheduler = SCHEDULERS[attempt.start.scheduler]
     in_steps = (scheduler.ending_in("\n".join(lines)) for lines in logs)
     seen = replace(
         seen,
-        disk_was_full=seen.disk_was_full or _tell_of_a_full_disk(logs),
+        disk_was_full=seen.disk_was_full or tell_of_a_full_disk(logs, case.folder),
         left_running=seen.left_running or attempt.lingering_file.exists(),
     )
     judgement = weigh(
@@ -70,34 +81,35 @@ def has_finished_after_all(solver: Solver, case: Case, attempt: Attempt) -> bool
     return verdict.state == "finished" and (verdict.is_proven or not end.needs_proof)
 
 
+def _logs_of(solver: Solver, attempt: Attempt) -> Logs:
+    if isinstance(solver, ShellSolver):  # which leaves out what the user calls harmless
+        return solver.logs(attempt.case_folder, attempt.log)
+    return attempt_lines(attempt.case_folder, attempt.log, attempt.start.time)
+
+
 def _verdict_on_a_step(
-    solver: Solver, attempt: Attempt, exit_code: int | None
-) -> tuple[Verdict, list[list[str]]]:
-    """For a command of `before` or `after`, with the logs that it wrote."""
-    folder, own = attempt.case_folder, log_lines(attempt.log)
-    logs = {attempt.log: own}
-    if isinstance(solver, ShellSolver):
-        logs = {
-            path: list(lines)
-            for path, lines in solver.logs(folder, attempt.log).items()
-            if path == attempt.log or path.stat().st_mtime >= attempt.start.time
-        }
-        if exit_code and (refusal := solver.signs().licence_refusal(logs)):
-            return Verdict("licence", refusal.quoted(folder, attempt.log)), [*logs.values()]
-        if fatal := solver.signs().fatal_message(logs):
-            return Verdict("crashed", fatal.quoted(folder, attempt.log)), [*logs.values()]
-    last_words = f": {own[-1][:300]}" if own else ""
-    failure = Verdict("crashed", f"it ended with status {exit_code}{last_words}")
-    return Verdict("finished") if exit_code == 0 else failure, [*logs.values()]
+    solver: Solver, attempt: Attempt, logs: Logs, exit_code: int | None
+) -> Verdict:
+    """For a command of `before` or `after`."""
+    signs = solver.signs() if isinstance(solver, ShellSolver) else solver.SIGNS
+    if exit_code and (refusal := signs.licence_refusal(logs)):
+        return Verdict("licence", refusal.quoted(attempt.case_folder, attempt.log))
+    if fatal := signs.fatal_message(logs):
+        return Verdict("crashed", fatal.quoted(attempt.case_folder, attempt.log))
+    if exit_code == 0:
+        return Verdict("finished")
+    last_words = "".join(f": {line[:300]}" for line in logs[attempt.log][-1:])
+    return Verdict("crashed", f"it ended with status {exit_code}{last_words}")
 
 
-def _tell_of_a_full_disk(logs: Iterable[Sequence[str]]) -> bool:
-    # MPI only warns when shared memory is short.
+def tell_of_a_full_disk(logs: Iterable[Sequence[str]], folder: Path) -> bool:
+    """A warning about another place, such as shared memory or a cache at home, does not count."""
+    lines = (line for log in logs for line in log[-_LAST_LINES:] if _FULL_DISK.search(line))
     return any(
-        ("No space left on device" in line or "Disk quota exceeded" in line)
-        and "/dev/shm" not in line
-        for lines in logs
-        for line in lines[-_LAST_LINES:]
+        not (paths := _ABSOLUTE_PATH.findall(line))
+        or str(folder.resolve()) in line
+        or any(Path(path).resolve().is_relative_to(folder.resolve()) for path in paths)
+        for line in lines
     )
 
 

@@ -1,6 +1,7 @@
 """The parse step, and reading finished runs again when the way to read them has changed."""
 
 import math
+import time
 from collections.abc import Callable
 
 from edu.campaign.store.campaign import Campaign
@@ -9,6 +10,7 @@ from edu.execution import settle
 from edu.execution.policy import Read, solved_by
 
 LINES_OF_CHANGES = 20
+SECONDS_OF_SILENCE = 15
 
 
 def parse(campaign: Campaign, case: Case) -> Result | None:
@@ -42,7 +44,11 @@ def read_all_again(
     if of_note:
         announce(f"Reading {of_note} finished runs again. No solver runs.")
     changed, kept = 0, []
-    for case, record in due:
+    told_at = time.monotonic()
+    for done, (case, record) in enumerate(due):
+        if time.monotonic() - told_at > SECONDS_OF_SILENCE:
+            announce(f"  {done} of {len(due)} are read.")
+            told_at = time.monotonic()
         trouble = _read_again(campaign, case, record)
         if trouble and record.status != "failed":
             kept.append((case, trouble))

@@ -178,7 +178,7 @@ class Simulation:
                 f"{self.case} got no licence in {self.streak['licence']} tries: {reason}\n"
                 f"Check the licence server, or raise job.max_licence_waits, {RESUME}"
             )
-        if self.streak["disk-full"] >= PATIENCE and not last.end.progressed:
+        if self.streak["disk-full"] >= (job.max_interruptions if last.end.progressed else PATIENCE):
             raise UserError(f"{self.case} keeps filling the disk. Free more space, {RESUME}")
         if outcome == "licence":
             self.scheduler.site.pause(seconds(job.licence_wait))

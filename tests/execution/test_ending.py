@@ -3,6 +3,7 @@
 import pytest
 
 from edu.execution.ending import Evidence, weigh
+from edu.execution.witnesses import tell_of_a_full_disk
 from edu.schedulers import Ending
 from edu.solvers.base import Verdict
 
@@ -60,3 +61,17 @@ def test_the_outcome(verdict, exit_code, more, outcome):
 
 def test_the_solvers_own_words_explain_a_failed_rank():
     assert weigh(Evidence(FATAL, 1, steps=RANK)).reason == "negative temperature"
+
+
+@pytest.mark.parametrize(
+    ("line", "counts"),
+    [
+        ("forrtl: No space left on device", True),
+        ("/bin/cp: error writing 'post/p': Disk quota exceeded", True),
+        ("cannot write '{case}/restart.h5': No space left on device", True),
+        ("cannot save the font cache in /home/me/.cache: Disk quota exceeded", False),
+        ("open(/dev/shm/segment) failed: No space left on device", False),
+    ],
+)
+def test_only_the_cases_own_disk_counts_as_full(tmp_path, line, counts):
+    assert tell_of_a_full_disk([[line.format(case=tmp_path)]], tmp_path) == counts

@@ -50,6 +50,13 @@ def test_an_idle_helper_that_is_left_behind_casts_no_doubt(trial):
     assert (trial.run(), trial.events()) == ([("ok", 1)], ["solver"])
 
 
+def test_a_step_before_the_solver_that_hides_its_crash_has_failed(trial):
+    mesh = "echo '--> FOAM FATAL ERROR: no blocks' > log.blockMesh"
+    assert trial.run(simulator={"before": [mesh]}, job={"max_attempts": 1}) == [("failed", None)]
+    assert "log.blockMesh: --> FOAM FATAL ERROR" in trial.runs()[0].reason
+    assert trial.run(simulator={"before": ["echo End > log.blockMesh"]}) == [("ok", 1)]
+
+
 def test_a_misspelt_proof_is_mended_without_another_run(trial):
     trial.write("run.sh", f"{SOLVER}echo End > log\n")
     proof = {"finished_when": {"file": "log", "pattern": "^Ned"}}

@@ -96,7 +96,7 @@ class Case:
 
     def has_folder(self) -> bool:
         """False once the solver's files were archived or deleted."""
-        return self.params_file.exists() or self.logs.exists()
+        return self.params_file.exists() or any(name[0].isdigit() for name in names_in(self.logs))
 
     def is_finished(self) -> bool:
         return self.stored() is not None
