@@ -157,6 +157,8 @@ def _map(
     if len(filled):
         bar = chart.figure.colorbar(cells, panel.inset_axes((1.03, 0, 0.045, 1)))
         bar.set_ticks(list(bands.labels), labels=list(bands.labels.values()))
+        if layer.span and layer.span.is_words and len(bands.labels) < 5:
+            bar.ax.set_yticklabels(list(bands.labels.values()), rotation=90, va="center")
         bar.minorticks_off()
         bar.outline.set_visible(False)
     for verdict, style in _VOID.items():

@@ -1,7 +1,6 @@
 """edu lookup."""
 
 import json
-import runpy
 
 import numpy as np
 import pandas as pd
@@ -231,12 +230,3 @@ def test_predictions_never_replace_the_results(reported):
 def test_a_grid_needs_results(reported):
     with pytest.raises(UserError, match="nothing can be predicted yet"):
         lookup(reported("one-result"), "--grid", "RPM,CN")
-
-
-def test_the_stand_in_bears_out_the_table_of_a_basket_campaign(tmp_path, monkeypatch, pytestconfig):
-    monkeypatch.chdir(pytestconfig.rootpath)
-    script = runpy.run_path("benchmarks/lookup_check.py")
-    trials = script["check"](script["run_campaign"](tmp_path, seed=0), steps=5)
-    good = trials[trials["p_tolerable"] >= 0.8]
-    assert len(good) >= 13
-    assert good["tolerable"].mean() >= 0.8

@@ -6,12 +6,13 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from typer.testing import CliRunner
 
 from edu.campaign.config.loading import validate
-from edu.campaign.store.campaign import Batch
+from edu.campaign.store.campaign import Batch, Campaign
 from edu.campaign.store.case import Result
 from edu.campaign.store.lock import DriverLock
 from edu.campaign.store.plan import make_plan
@@ -212,7 +213,7 @@ def test_a_preference_without_conditions_gives_one_setting(tmp_path, visit):
 def test_a_campaign_with_every_kind_of_parameter_runs_and_is_verified(work):
     baseline = {"x": 0.25, "y": 0.75, "bowl": "deep", "holes": 8, "a": 0.4, "b": 0.6}
     work.campaign(
-        budget=10,
+        budget=1,
         parameters={
             "y": {"step": 0.25},
             "bowl": {"values": ["open", "deep"]},
@@ -223,17 +224,21 @@ def test_a_campaign_with_every_kind_of_parameter_runs_and_is_verified(work):
         },
         constraints=["a + b == 1"],
         objective={"goal": "target", "target": 0.7, "epsilon": 0.3, "per": ["x"]},
-        design={"size": 10, "include": [baseline]},
+        design={"size": 1, "include": [baseline]},
         simulator={"command": "sh run.sh"},
     )
     result = "{{ x + a - 0.1 * (bowl == 'deep') + wall / holes }}"
     work.write("template/run.sh", f"""echo '{{"f": {result} }}' > outputs.json\n""")
-    work.snakemake()
+    space = validate(work.config, "the test").space()
+    earlier = pd.DataFrame(space.from_unit(space.sample(20, np.random.default_rng(0))))
+    f = earlier["x"] + earlier["a"] - 0.1 * (earlier["bowl"] == "deep") + 0.1 / earlier["holes"]
+    earlier.assign(f=f).to_csv(work.path / "earlier.csv", index=False)
+    work.edu("import", "config/config.yaml", "earlier.csv")
     assert (work.folder / "lookup.csv").exists()
-    work.edu("verify", str(work.folder), "--cells", "1")
+    edu("verify", Campaign.read(work.folder), "--cells", 1)
     work.snakemake()
-    rows = work.table()
-    assert {name: rows[0][name] for name in baseline} == {n: str(v) for n, v in baseline.items()}
-    assert float(rows[0]["f"]) == pytest.approx(0.5625)
-    assert len(rows) == 11 and rows[-1]["tolerable"] == "true"
+    check, included = work.table()[20:]
+    assert {name: included[name] for name in baseline} == {n: str(v) for n, v in baseline.items()}
+    assert float(included["f"]) == pytest.approx(0.5625)
+    assert check["tolerable"] == "true"
     assert "1 of 1 run at good cells" in (work.folder / "report.html").read_text()

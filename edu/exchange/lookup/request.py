@@ -1,7 +1,7 @@
 """Which table is wanted, and keeping the campaign's own table up to date."""
 
+import sys
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -89,9 +89,13 @@ def own_table(findings: Findings) -> LookupTable:
 
 def keep_up_to_date(campaign: Campaign) -> None:
     """For commands that add results, but write no report."""
-    if campaign.config.objective.per:
-        with suppress(NothingToShowError):
+    try:
+        if campaign.config.objective.per:
             own_table(Findings(campaign))
+    except NothingToShowError:
+        pass
+    except UserError as error:  # the results are recorded, so the command has not failed
+        print(f"edu: warning: there is no lookup table. {error}", file=sys.stderr)
 
 
 def _steps(text: str, names: list[str]) -> dict[str, int]:

@@ -84,17 +84,17 @@ class LookupTable:
 
     @property
     def saving(self) -> str:
-        """What the preference gains over each good cell's surest setting; empty if unknown."""
+        """What the preference gains over an indifferent choice; empty if that is unknown."""
         quantity, prefer = self.findings.preferred, self.findings.goal.prefer
         if not (quantity and prefer and "saved" in self.good and self.good["saved"].notna().any()):
             return ""
         value, saved = self.good["preferred"].mean(), self.good["saved"].mean()
-        surest = value + prefer.sign * saved
-        shown = replace(quantity, resolution=max(abs(value), abs(surest)) / 200)
+        plain = value + prefer.sign * saved
+        shown = replace(quantity, resolution=max(abs(value), abs(plain)) / 200)
         return (
             f"{quantity.name} {'averages' if len(self.good) > 1 else 'is'} {shown.in_words(value)} "
             f"in the good {'cells' if len(self.good) > 1 else 'cell'}, against "
-            f"{shown.in_words(surest)} without the preference: it "
+            f"{shown.in_words(plain)} without the preference: it "
             f"{'saves' if prefer.sign > 0 else 'gains'} {shown.in_words(saved)}."
         )
 
