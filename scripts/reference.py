@@ -147,6 +147,12 @@ def signature(name: str, thing: Any) -> str:
     return f"```text\n{line}\n```\n"
 
 
+def fields(dataclass: Any) -> str:
+    """As they stand in the source, with their comments."""
+    lines = re.findall(r"^    (\w+: .*\n)", inspect.getsource(dataclass), re.MULTILINE)
+    return f"```text\n{''.join(lines)}```\n"
+
+
 def description(name: str, thing: Any) -> str:
     assert thing.__doc__, f"{name} has no docstring"
     text = inspect.cleandoc(thing.__doc__) + "\n"
@@ -160,7 +166,9 @@ def python_names() -> Iterator[str]:
         thing = getattr(import_module(module), name)
         is_class = isinstance(thing, type)
         yield f"## `{path}`\n"
-        if not (is_class and issubclass(thing, Exception)):
+        if is_dataclass(thing):
+            yield fields(thing)
+        elif not (is_class and issubclass(thing, Exception)):
             yield signature(name, thing)
         yield description(path, thing)
         for method, function in vars(thing).items() if is_class else ():

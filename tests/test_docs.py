@@ -83,7 +83,8 @@ def test_every_key_that_is_named_exists():
     sections = "job|objective|design|search|simulator|stop|coarse"
     named = found_in_pages(rf"`((?:{sections})\.(?!(?:py|log|md)\b)\w+)[`:]")
     assert len(named) > len(keys)
-    assert [(page, key) for page, key in named if key not in keys] == []
+    # On that page, `job` is the Python object that a scheduler is given.
+    assert [key for page, key in named if key not in keys and page != "extending.md"] == []
 
 
 def test_every_message_under_troubleshooting_is_in_the_source():

@@ -165,9 +165,11 @@ def _check_program(command: str, folder: Path, findings: Findings) -> None:
     lookup = ["bash", "-c", f"command -v {shlex.quote(first[1])}"]
     environment = os.environ | {"PATH": path}
     if subprocess.run(lookup, cwd=folder, env=environment, capture_output=True).returncode:
-        findings.warnings.append(
-            f"simulator.command: '{first[1]}' was not found here. See that `setup` provides it."
-        )
+        trouble = "was not found here. See that `setup` provides it."
+        if (folder / first[1]).is_file():
+            typed = os.path.join(".", os.path.normpath(first[1]))
+            trouble = f"cannot be started so. Make it executable, and write `{typed}`."
+        findings.warnings.append(f"simulator.command: '{first[1]}' {trouble}")
 
 
 def check_slurm(campaign: Campaign, resources: Mapping[str, str], findings: Findings) -> None:

@@ -12,6 +12,7 @@ from edu.checks.trial_job import check_job
 from edu.cli.arguments import AsJson, CampaignPath, ProfileName
 from edu.driver.profile import as_snakemake_would
 from edu.files import to_json
+from edu.findings.quantities import counted
 from edu.steps.configure import as_named
 from edu.text import printable
 
@@ -81,8 +82,10 @@ def command(
 
 
 def _cost_line(title: str, cost: dict[str, Any]) -> str:
+    runs, cores, days = counted(cost["runs"], "run"), counted(cost["cores"], "core"), cost["days"]
+    span = f"{days:.3g} days" if days > 1 else f"{24 * days:.3g} h"
     return (
-        f"{title}, going by {cost['basis']}: {cost['runs']} runs x {cost['cores']} cores x "
-        f"{cost['hours_per_run']:.3g} h = {cost['cpu_hours']:,} CPU hours, and "
-        f"{cost['days']:.3g} days if each batch runs at once with no wait in the queue."
+        f"{title}, going by {cost['basis']}: {runs} x {cores} x "
+        f"{cost['hours_per_run']:.3g} h = {cost['cpu_hours']:,} CPU hours. "
+        f"That takes {span} if each batch runs at once with no wait in the queue."
     )

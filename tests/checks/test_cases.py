@@ -1,5 +1,6 @@
 """What `edu check` finds by rendering cases."""
 
+import pytest
 import yaml
 
 from edu.checks.campaign import Findings, check_cases
@@ -43,3 +44,22 @@ def test_each_word_is_rendered_and_a_proof_is_advised(tmp_path):
     findings = checked(tmp_path, simulator=simulator, parameters=parameters)
     assert {"bowl = c" in fault for fault in findings.faults} == {True}
     assert ["finished_when" in warning for warning in findings.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("command", "mode", "advice"),
+    [
+        ("run.sh > log", 0o755, ["write `./run.sh`."]),
+        ("./run.sh", 0o644, ["write `./run.sh`."]),
+        ("./run.sh", 0o755, []),
+        ("no-such-solver", 0o755, ["See that `setup` provides it."]),
+    ],
+)
+def test_a_command_that_cannot_start_gets_the_right_advice(tmp_path, command, mode, advice):
+    (template := tmp_path / "template").mkdir()
+    (template / "run.sh").write_text("echo {{ SOI }}")
+    (template / "run.sh").chmod(mode)
+    simulator = {"kind": "command", "template": str(template), "command": command}
+    warnings = checked(tmp_path, simulator=simulator).warnings
+    assert len(warnings) == len(advice)
+    assert all(map(str.endswith, warnings, advice))

@@ -53,7 +53,7 @@ def _campaign_file(conversion: Conversion, dest: Path) -> str:
         "budget: 70",
         "parameters:",
         *parameters,
-        "objective: {output: CA50, goal: target, target: 8, epsilon: 0.9}",
+        "objective: {output: CA50, goal: target, target: 8, epsilon: 0.9, lower_bound: 0}",
         "simulator:",
         "  kind: converge",
         f"  template: {json.dumps(str(dest), ensure_ascii=False)}",
