@@ -16,7 +16,7 @@ GOAL = np.array([0.75, 0.75])
 STEP_RANGE = (-1 / 15, 1 / 3)
 BLOCK = 0.7 / 3  # three square blocks stand corner to corner between the start and the goal
 CENTRES = START + BLOCK * np.array([[0.5], [1.5], [2.5]])
-ROAD_WIDTH = 0.02  # a road follows each route round them, and all other ground is an obstacle
+ROAD_WIDTH = 0.06  # a road follows each route round them, and all other ground is an obstacle
 SAMPLES = 1000
 
 

@@ -8,7 +8,16 @@ from edu.search.methods.basket_target import GapFiller
 from edu.search.state import Search
 
 # Each part can be turned off, to measure what it adds.
-_PARTS = ("warping", "grouping", "ridges", "second_opinion", "scouting", "refining", "spreading")
+_PARTS = (
+    "warping",
+    "grouping",
+    "ridges",
+    "second_opinion",
+    "scouting",
+    "descending",
+    "refining",
+    "spreading",
+)
 OPTIONS = dict.fromkeys(_PARTS, True)
 
 

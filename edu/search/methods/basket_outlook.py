@@ -1,13 +1,14 @@
 """What one surrogate makes of the next run: where it could go, and what it would be worth."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
-from edu.search.ascent import ascend
 from edu.search.maximize import Score, Scored, best_apart, climb, pointwise
+from edu.search.methods.basket_basins import Basins
 from edu.search.regions import RIDGE, log_chance_new
 from edu.search.space import is_new
 from edu.search.state import Search
@@ -16,8 +17,9 @@ from edu.search.utility import log_between, log_improvement
 
 # Worth is counted in new regions: a run that is sure to find one is worth 1.
 _LOWER_LEVEL = 0.5  # the worth of beating the best run by `_CLEAR_GAIN`
-_REFINEMENT = 0.05  # the worth of improving a region's best run by epsilon
-_CLEAR_GAIN, _LEAST_GAIN = 0.3, 0.1  # in epsilons
+_REFINEMENT = 0.03  # the worth of improving a region's best run by epsilon
+_CLEAR_GAIN, _LEAST_GAIN, _AGREEING = 0.3, 0.1, 0.5  # in epsilons
+_LONG_WAY = 0.15  # as a share of the unit cube's diagonal
 _DOUBT = 1.5  # scouting widens the posterior so, since a fitted surrogate is too sure of itself
 
 
@@ -41,10 +43,22 @@ class Outlook:
         tolerable = loss <= level + goal.epsilon
         self.found, self.found_heights = search.x[tolerable], warp(loss[tolerable])
         self.peaks = search.x[:0]
+        self._heights = np.full(len(loss), np.nan)
+        self._heights[np.isfinite(loss)] = warp(loss[np.isfinite(loss)])
+
+    @cached_property
+    def basins(self) -> Basins:
+        return Basins(self.search, self.fitted, self._heights, self.epsilon)
+
+    @cached_property
+    def unsettled(self) -> float:
+        """The doubt about the optimum's level, which falls as more basins end at the same one."""
+        agreeing = (self.basins.records <= self.best + _AGREEING * self.epsilon).sum()
+        return 1 / max(int(agreeing), 1)
 
     def update(self, pending: np.ndarray, pool: np.ndarray) -> None:
         """`pool` holds the points that climbs may start from."""
-        self.gp = self.fitted.believing(pending)
+        self.gp, self.pending = self.fitted.believing(pending), pending
         # A pending run claims its basin, so that a batch spreads over several.
         self.known = np.vstack([self.found, pending])
         self.heights = np.r_[self.found_heights, self.fitted.predict_mean(pending)]
@@ -78,33 +92,45 @@ class Outlook:
         point = climb(self.search, pointwise(self.gp, score), starts, 25)[0]
         mean, sd = self.gp.predict(point)
         chance = np.exp(log_ndtr((self.aim - mean) / sd) + self.search.steering(point)[0])[0]
-        return Choice(_LOWER_LEVEL * chance * is_new(point, self.known)[0], point[0], "lower level")
+        worth = _LOWER_LEVEL * self.unsettled * chance * is_new(point, self.known)[0]
+        return Choice(worth, point[0], "lower level")
 
     def refinement(self) -> Choice:
         """The bottom of the region whose best run is most worth improving."""
-        search = self.search
-
-        def depth(mean: np.ndarray, sd: np.ndarray) -> Scored:
-            unit = np.full_like(mean, 10 / self.epsilon)
-            return -mean * unit, -unit, 0 * unit
-
-        order = np.argsort(self.heights, kind="stable")
-        order = order[: max((self.heights <= self.threshold).sum(), 1)]
-        starts = search.space.snap(self.known[order])[:, None]
-        bottoms = ascend(search.steered(pointwise(self.gp, depth)), starts, 25)[0][:, 0]
-        bottoms = search.space.snap(bottoms)
-        shared = np.abs(bottoms[:, None] - bottoms).max(axis=2) < 0.05
-        records = self.heights[order][shared.argmax(axis=1)]
+        search, basins = self.search, self.basins
+        found = basins.records <= max(self.threshold, basins.records.min())
+        bottoms, records = basins.bottoms[found], basins.records[found]
         gain = log_improvement(*self.gp.predict(bottoms), records)[0] + search.steering(bottoms)[0]
-        gain = np.exp(gain) / self.epsilon * (search.allowed(bottoms) & is_new(bottoms, self.known))
+        gain = (
+            np.exp(gain)
+            / self.epsilon
+            * (search.allowed(bottoms) & basins.unclaimed(self.pending)[found])
+        )
         worth = _REFINEMENT * gain * (gain > _LEAST_GAIN)
         if search.goal.bound is None:
             # A run on a region's rim stops being tolerable when a better run lowers the level.
             room = np.maximum(self.threshold - records, 0) / self.epsilon
             secured = np.exp(-room / _CLEAR_GAIN) * -np.expm1(-gain / _CLEAR_GAIN)
             # Securing it is not worth a crash, where the region is cut off by failures.
-            worth += _LOWER_LEVEL * secured * ~search.risky(bottoms)
+            worth += _LOWER_LEVEL * np.sqrt(self.unsettled) * secured * ~search.risky(bottoms)
         return Choice(worth.max(), bottoms[worth.argmax()], "refinement")
+
+    def descent(self) -> Choice:
+        """The step down a basin that should cover the most of its way to the threshold."""
+        basins = self.basins
+        open_basins = (basins.records > self.threshold) & basins.unclaimed(self.pending)
+        points, owners = basins.trials(np.flatnonzero(open_basins))
+        if not len(points):
+            return Choice(-1.0, self.pool[0], "descent")
+        mean, sd = self.gp.predict(points)
+        records = basins.records[owners]
+        value = log_improvement(mean, sd, records)[0] - np.log(
+            records - self.threshold + self.epsilon
+        )
+        value = value + self.search.steering(points)[0]
+        few = np.argsort(-value, kind="stable")[:40]
+        value = value[few] + self._log_apart(points[few])
+        return Choice(np.exp(value.max()), points[few[value.argmax()]], "descent")
 
     def scouting(self, even: np.ndarray) -> Choice:
         """The run that tells the most about all the places where a new region may still lie.
@@ -133,13 +159,21 @@ class Outlook:
 
     def _log_new(self, points: np.ndarray, doubt: float = 1.0) -> np.ndarray:
         mean, sd = self.gp.predict(points)
-        value = self._log_tolerable(mean, doubt * sd)[0]
-        if not self.search.options["ridges"]:
-            return value
+        tolerable = self._log_tolerable(mean, doubt * sd)[0]
+        return tolerable + self._log_apart(points, unsure=-np.expm1(tolerable))
+
+    def _log_apart(self, points: np.ndarray, unsure: np.ndarray | float = 1.0) -> np.ndarray:
+        """The log chance that points, if tolerable, lie in no known region."""
+        if not self.search.options["ridges"] or not len(self.known):
+            return np.zeros(len(points))
         ridges = np.maximum(self.heights, self.threshold) + RIDGE * self.epsilon
-        return value + log_chance_new(
-            self.gp, points, self.threshold, self.known, ridges, self.search.space.words
-        )
+        words = self.search.space.words
+        seen = log_chance_new(self.gp, points, self.threshold, self.known, ridges, words)
+        # On a long way, the surrogate may have smoothed a low ridge away.
+        lengths = self.gp.kernel.lengths
+        scales = _LONG_WAY * np.sqrt(len(lengths)) * np.maximum(lengths / lengths.min() / 2, 1)
+        ways = cdist(points / scales, self.known / scales).min(axis=1)
+        return np.maximum(seen, np.log(-0.5 * unsure * np.expm1(-(ways**4)) + 1e-300))
 
     def _promising(self, score: Score, count: int) -> np.ndarray:
         value = score(*self.pool_moments)[0] + self.pool_feasible

@@ -11,7 +11,8 @@ from edu.search.state import Search
 
 # Worths, in new regions.
 _FAIR = 0.1  # a run worth this much is made without looking further
-_WORTH_A_TRY = 0.03  # for a run that only the gentler surrogate believes in
+_WORTH_A_TRY = 0.03  # below this, a run is a long shot
+_SECOND_RANK = 3  # the gentler surrogate fits worse, so it must promise this many times more
 _HOPELESS = 1e-7
 _SCOUTING_TURNS = (1, 3)  # of every five long shots
 
@@ -30,19 +31,24 @@ class RegionSeeker:
             return None
         outlook.update(pending, self.pool)
         new = outlook.new_region()
+        if options["descending"]:
+            new = max(new, outlook.descent(), key=lambda choice: choice.worth)
         refinements = [outlook.refinement()] if options["refining"] and len(outlook.found) else []
         best = max(new, outlook.lower_level(), *refinements, key=lambda choice: choice.worth)
         if best.worth >= _FAIR:
             return best
         if options["second_opinion"] and self._second:
             self._second.update(pending, self.pool)
-            if (other := self._second.new_region()).worth > max(new.worth, _WORTH_A_TRY):
+            if (other := self._second.new_region()).worth > max(
+                _SECOND_RANK * new.worth, _WORTH_A_TRY
+            ):
                 return other._replace(reason="second opinion")
         if refinements and refinements[0].worth > new.worth:
             return refinements[0]
         if best.worth < _HOPELESS:
             return outlook.exploration()
-        if options["scouting"] and (len(self.search.x) + len(pending)) % 5 in _SCOUTING_TURNS:
+        turn = (len(self.search.x) + len(pending)) % 5
+        if options["scouting"] and new.worth < _WORTH_A_TRY and turn in _SCOUTING_TURNS:
             return outlook.scouting(even=~is_new(self.pool, self.even))
         return new
 
