@@ -12,17 +12,26 @@ FIRST_SEED = 1000  # the methods' defaults were chosen on seeds below this
 IN_BATCHES = ["edu", "edu:lambda=0.25", "ei", "logei", "contour", "robot", "random", "basket"]
 ONE_AT_A_TIME = [f"{name}:batch=1" for name in ("edu", "edu:lambda=0.25", "ei", "contour", "robot")]
 ASYNCHRONOUS = ["edu:asynchronous=true", "basket:asynchronous=true"]
+# Other readings of what the paper leaves open.
+READINGS = ["edu:batch=1:outputs=restored"] + [
+    f"{name}:batch=1:{reading}"
+    for name in ("edu", "ei")
+    for reading in ("outputs=raw", "restarts=5")
+]
 _SITE_RESOURCES = ("slurm_account", "slurm_partition", "slurm_qos", "slurm_reservation")
 
 STUDY = {
-    "bowls:d=2": IN_BATCHES + ONE_AT_A_TIME,
-    "bowls:d=4:runs=100": IN_BATCHES + ONE_AT_A_TIME,
+    "bowls:d=2": [*IN_BATCHES, *ONE_AT_A_TIME, *READINGS, "edu:backend=botorch"],
+    "bowls:d=4:runs=100": IN_BATCHES + ONE_AT_A_TIME + READINGS,
     "camel": IN_BATCHES + ONE_AT_A_TIME,
+    "narrow_camel": IN_BATCHES + ONE_AT_A_TIME + READINGS,
     "rover": IN_BATCHES + ONE_AT_A_TIME,
     "engine": IN_BATCHES + ASYNCHRONOUS,
     "wells": IN_BATCHES,
     "draw": IN_BATCHES,
     "steep": IN_BATCHES,
+    "pits": IN_BATCHES,
+    "crate": IN_BATCHES,
     "single": IN_BATCHES,
     "wells:runs=30": ["edu", "basket", *ASYNCHRONOUS],
 }

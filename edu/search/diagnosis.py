@@ -42,7 +42,7 @@ def scatter_message(search: Search) -> str | None:
     if search.noise is not None or not search.nugget_is_doubtful(_CLEAR_ODDS):
         return None
     found = search.surrogate
-    if found.scatter_odds < _CLEAR_ODDS or found.scatter < _NOTABLE * search.goal.epsilon:
+    if found.scatter < _NOTABLE * search.goal.epsilon:
         return None
     return (
         f"The results scatter by about {found.scatter:.2g}, but this method takes them as exact, "

@@ -26,7 +26,6 @@ class Surrogate:
     warp: Warp
     evidence: float
     scatter: float = 0.0  # a standard deviation in the output's units, near the focus
-    scatter_odds: float = 0.0  # where scatter was found: its lead in log evidence over none
 
     def describe(self) -> dict[str, Any]:
         return self.gp.describe() | {"warp": self.warp.describe(), "scatter": self.scatter}
@@ -55,8 +54,7 @@ class Chooser:
             few = replace(self, x=self.x[rows], values=self.values[rows]).choose()
             warp = Warp(self.values, few.warp.power, few.warp.centre, few.warp.width)
             kernel = few.gp.kernel
-            whole = self._like(few)._fit(warp, kernel.structure, kernel.theta, iterations=6)
-            return replace(whole, scatter_odds=few.scatter_odds)
+            return self._like(few)._fit(warp, kernel.structure, kernel.theta, iterations=6)
         plain = self._structured()
         return plain if self.noise is not None else self._with_scatter_if_shown(plain)
 
@@ -71,8 +69,7 @@ class Chooser:
         if noisy.evidence <= exact.evidence + _SCATTER_COST:
             return exact
         exact = _best([exact, self._refit(noisy), self._detailed(noisy)])
-        odds = noisy.evidence - exact.evidence
-        return replace(noisy, scatter_odds=odds) if odds > _SCATTER_COST else exact
+        return noisy if noisy.evidence > exact.evidence + _SCATTER_COST else exact
 
     def _detailed(self, noisy: Surrogate) -> Surrogate:
         """The surrogate that takes what `noisy` leaves unexplained for ripples."""
