@@ -55,10 +55,10 @@ def _leave_word(invocation: Invocation, error: Exception) -> None:
         stored = Campaign.read(folder)
     except (UserError, OSError):
         stored = None
-    notify = stored.config.notify if stored and not sys.stderr.isatty() else None
+    notify = stored.config.notify if stored and not os.isatty(2) else None
     journal = Journal(folder, stored.config.name if stored else folder.name, notify)
-    journal.log(f"The driver did not start: {error}")
-    journal.notify("stopped", f"The driver did not start: {error}")
+    journal.log(f"A driver did not start: {error}")
+    journal.notify("stopped", f"A driver did not start: {error}")
     journal.await_notifiers()
 
 

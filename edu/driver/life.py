@@ -95,7 +95,8 @@ class Life:
                     self.exit(2, f"edu: {error}")
             except Exception:
                 self.exit(1, f"{traceback.format_exc()}\n{self.how_to_go_on()}")
-        raise WorkflowError(self._last_words)
+        with self._ending:  # which is never free again if the process is ending
+            raise WorkflowError(self._last_words)
 
     def _await_room(self) -> None:
         directory = self.campaign.directory
@@ -147,7 +148,10 @@ class Life:
         """
         with self._ending:  # forty cases can meet the same error, which is told once
             text = message.strip()
-            reason = f"The driver stopped: {text.removeprefix('edu: ')}" if status < 128 else text
+            # Without the lock, another may be the campaign's driver, and at work.
+            what = "The driver stopped" if self._lock.file else "A driver did not start"
+            reason = f"{what}: {text.removeprefix('edu: ')}" if status < 128 else text
+            notifies &= bool(self._lock.file) or not os.isatty(2)
             if not self.end(reason):
                 return
             with suppress(OSError):

@@ -37,8 +37,10 @@ def status(
             jobs = live_jobs(campaign) if to_do else []
         except UserError as error:
             jobs, trouble = [], str(error)
-    driver = _driver(campaign, jobs, file, is_needed=bool(to_do))
-    idle = "waiting for its turn" if driver["driver"] else "waiting for a driver"
+    is_run_elsewhere = campaign.config.simulator.kind == "external"
+    driver = _driver(campaign, jobs, file, is_needed=bool(to_do) and not is_run_elsewhere)
+    awaited = "edu tell" if is_run_elsewhere else "its turn" if driver["driver"] else "a driver"
+    idle = f"waiting for {awaited}"
 
     now, listed = time.time(), {job.name: job for job in jobs if job.is_live}
     experience = _experience(campaign, own, attempts)

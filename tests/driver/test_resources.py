@@ -1,7 +1,7 @@
 import pytest
 from snakemake.resources import Resources
 
-from edu.driver.invocation import as_written
+from edu.driver.invocation import _is_built_in, as_written
 from edu.driver.profile import Profile
 from edu.errors import UserError
 from support.by_hand import ByHand
@@ -25,6 +25,16 @@ def test_each_layer_changes_only_what_it_names():
         "mem_mb_per_cpu": "9",
         "constraint": "rome&ib",
     }
+
+
+def test_snakemakes_own_memory_limit_never_reaches_a_solver():
+    def given(*words):
+        resources = Resources.parse(list(words), allow_expressions=True, defaults="full")
+        return Profile(defaults={n: r for n, r in resources.items() if not _is_built_in(n, r)})
+
+    assert given("slurm_qos=long").resources == {"slurm_qos": "long"}
+    assert given("mem_mb=max(2 * input.size_mb, 500)").resources == {"mem_mb": "500"}
+    assert given("mem=4GB").resources == {"mem_mb": "4000"}
 
 
 def test_a_resource_may_depend_on_the_case_and_the_attempt():
