@@ -94,7 +94,7 @@ class LookupTable:
         return (
             f"{quantity.name} {'averages' if len(self.good) > 1 else 'is'} {shown.in_words(value)} "
             f"in the good {'cells' if len(self.good) > 1 else 'cell'}, against "
-            f"{shown.in_words(plain)} without the preference: it "
+            f"{shown.in_words(plain)} over all tolerable settings: the preference "
             f"{'saves' if prefer.sign > 0 else 'gains'} {shown.in_words(saved)}."
         )
 
