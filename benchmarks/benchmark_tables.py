@@ -12,7 +12,7 @@ from edu.benchmark.results import mean_and_error, replicates_of
 from edu.benchmark.specs import ProblemSpec
 from edu.benchmark.study import ASYNCHRONOUS, IN_BATCHES
 
-FAMILIES = ("wells", "draw", "steep")
+FAMILIES = (("wells", "draw", "steep"), ("pits", "crate"))
 Methods = dict[str, xr.Dataset]
 
 
@@ -54,17 +54,14 @@ def engine_row(own: xr.Dataset) -> dict[str, object]:
 
 def families_row(families: dict[str, Methods], method: str) -> dict[str, object]:
     finals = {name: methods[method].isel(run=-1) for name, methods in families.items()}
+    finals = dict(zip(finals, xr.align(*finals.values()), strict=True))
     missed = sum((1 - final.coverage) * final.regions for final in finals.values())
-    regions = sum(final.regions.sum() for final in finals.values())
+    regions = sum(final.regions for final in finals.values())
     return (
         {"n": missed.size}
         | {f"Coverage, {name}": estimate(final.coverage) for name, final in finals.items()}
-        | {f"Regions missed, of {regions:.0f}": estimate_of_sum(missed)}
+        | {"Share of regions missed": estimate(missed / regions.mean())}
     )
-
-
-def estimate_of_sum(sample: xr.DataArray) -> str:
-    return estimate(sample * sample.size, 0)
 
 
 def print_speed_up(title: str, methods: Methods) -> None:
@@ -92,9 +89,10 @@ def main() -> None:
         print_table(label, rows)
         print_speed_up(label, methods)
 
-    families = {name: problems.get(str(ProblemSpec.parse(name)), {}) for name in FAMILIES}
-    on_all = [name for name in IN_BATCHES if all(name in own for own in families.values())]
-    print_table("The families together", {name: families_row(families, name) for name in on_all})
+    for names in FAMILIES:
+        families = {name: problems.get(str(ProblemSpec.parse(name)), {}) for name in names}
+        on_all = [name for name in IN_BATCHES if all(name in own for own in families.values())]
+        print_table(", ".join(names), {name: families_row(families, name) for name in on_all})
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ _HUGE = 1e3
 _ABSURD = 1e6
 _FEWEST_OTHERS = 3
 BESIDE = 0.005  # in the unit cube: two runs this close must give much the same result
+_ONE_SPOT = 0.1
 _CODE = re.compile(r"9{3,}|10{3,}")
 
 
@@ -32,7 +33,7 @@ class Discount:
 def evident(x: np.ndarray, values: np.ndarray, goal: Goal) -> dict[int, Discount]:
     """The runs that need no surrogate to be discounted, by row."""
     loss = goal.loss(values)
-    found = _too_bad(loss, values, goal.epsilon)
+    found = _too_bad(x, loss, values, goal.epsilon)
     loss[list(found)] = np.nan
     if goal.target is None:
         found |= _too_good(x, loss, goal)
@@ -60,11 +61,15 @@ def unchecked_records(x: np.ndarray, loss: np.ndarray, epsilon: float) -> list[i
     return []
 
 
-def _too_bad(loss: np.ndarray, values: np.ndarray, epsilon: float) -> dict[int, Discount]:
+def _too_bad(
+    x: np.ndarray, loss: np.ndarray, values: np.ndarray, epsilon: float
+) -> dict[int, Discount]:
     for rows, size in jumps(loss, epsilon):
         coded = _is_code(values[rows[0]])
         repeated = len(rows) > 1 and loss[rows[0]] == loss[rows[1]]
-        if coded or size > _ABSURD or (_are_few(rows, loss) and (size > _HUGE or repeated)):
+        beyond = size > _ABSURD or (_are_few(rows, loss) and (size > _HUGE or repeated))
+        # If all the better runs lie at one spot, they are a narrow optimum and these are the norm.
+        if coded or (beyond and np.ptp(x[loss < loss[rows[0]]], axis=0).max() > _ONE_SPOT):
             reason = "it lies so far beyond the other results that it looks like a penalty value"
             return dict.fromkeys(rows.tolist(), Discount(reason, crash=True))
     return {}

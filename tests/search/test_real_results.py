@@ -121,3 +121,14 @@ def test_a_batch_descends_several_basins_at_once():
     batch = optimizer.space.to_unit(optimizer.ask(5))
     descents = batch[np.array(optimizer.last_fit["reasons"]) == "descent"]
     assert len(descents) >= 2 and np.ptp(descents, axis=0).max() > 0.2
+
+
+def test_many_runs_in_a_narrow_optimum_do_not_make_penalties_of_the_rest():
+    x = np.vstack([X[:8], X[5] + 1e-3 * lhs(12, 2, seed=1)])
+    assert evident(x, np.r_[bowl(X[:8]), -1e3 + 0.01 * X[:12, 0]], Goal(epsilon=0.05)) == {}
+
+
+def test_basket_searches_on_while_no_run_is_inside():
+    optimizer = told(bowl(X / 2), X / 2, parameters={"x": (0.6, 1), "y": (0, 1)})
+    assert optimizer.basket().empty
+    assert len(optimizer.ask(2)) == len(optimizer.last_fit["reasons"]) == 2

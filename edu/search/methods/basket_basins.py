@@ -14,10 +14,7 @@ _TRIALS = 40  # for each basin
 
 
 class Basins:
-    """Each has a `bottom`, where the posterior mean is least, and a `record`: its best run's score.
-
-    They are in the order of their records.
-    """
+    """`bottoms` are where the posterior mean is least, and `records` their best runs' scores."""
 
     def __init__(
         self, search: Search, gp: GaussianProcess, heights: np.ndarray, epsilon: float
@@ -46,6 +43,8 @@ class Basins:
         """Allowed points around the bottoms of some basins, and the basin of each."""
         search, space = self.search, self.search.space
         owners = np.repeat(basins, _TRIALS)
+        if not len(owners):
+            return self.bottoms[:0], owners
         steps = search.rng.normal(size=(len(owners), space.dimension)) * ~space.words
         steps *= search.rng.uniform(0, 0.8, (len(owners), 1)) / np.sqrt(space.dimension)
         points = space.snap(self.bottoms[owners] + steps * self.scales)
@@ -58,4 +57,4 @@ class Basins:
 
     def _firsts(self, points: np.ndarray) -> np.ndarray:
         """Which points have no earlier one at the same place."""
-        return ~np.tril(self._distances(points, points) < _SAME_BOTTOM, -1).any(axis=1)
+        return np.tril(self._distances(points, points) < _SAME_BOTTOM, -1).sum(axis=1) == 0
