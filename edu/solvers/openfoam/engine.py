@@ -32,17 +32,19 @@ def read_cylinder(case: Path, choice: EngineChoice) -> Cylinder:
     geometry = read_geometry(case, choice.sector_angle)
     crank, watts = rates.time, rates[HEAT] / geometry.share
     joules = (watts[1:] + watts[:-1]) / 2 * np.diff(crank) / (6 * geometry.rpm)
+    pressure, pressure_name = _pressure(case, choice.region, crank)
     degrees = 360 * geometry.share
     note = f"The mesh holds {degrees:g} degrees. Heat and work are the whole cylinder's."
     return Cylinder(
-        f"{os.path.relpath(rates.path.parents[1], case)}, {HEAT}",
+        _named(rates, HEAT, case),
         crank,
         np.concatenate([[0], np.cumsum(joules)]),
-        _pressure(case, choice.region, crank),
+        pressure,
         geometry.swept(crank),
         _fuel(case, geometry.share),
         geometry.displacement,
         notes=(note,) if degrees < 360 else (),
+        pressure_name=pressure_name,
     ).cycle(choice)
 
 
@@ -66,15 +68,19 @@ def _table(case: Path, column: str, region: str | None) -> Series | None:
     return read_series(table_files(case, f"postProcessing/{name}/*/vol*.dat"))
 
 
-def _pressure(case: Path, region: str | None, crank: np.ndarray) -> np.ndarray | None:
-    """In MPa. engineFoam keeps a summary of its own, which serves if no function object does."""
+def _pressure(case: Path, region: str | None, crank: np.ndarray) -> tuple[np.ndarray | None, str]:
+    """In MPa, and its origin. engineFoam's own summary serves if no function object does."""
     table, column = _table(case, PRESSURE, region), PRESSURE
     if table is None and region is None:
         table, column = read_series(matching_files(case, "logSummary.*.dat")), "p"
     if table is None:
-        return None
+        return None, ""
     _refuse_holes(table, case)
-    return np.interp(crank, table.time, table[column]) / 1e6
+    return np.interp(crank, table.time, table[column]) / 1e6, _named(table, column, case)
+
+
+def _named(table: Series, column: str, case: Path) -> str:
+    return f"{os.path.relpath(table.path, case)}, column {column}"
 
 
 def _refuse_holes(table: Series, case: Path) -> None:

@@ -45,6 +45,7 @@ def test_a_complete_burn_releases_the_fuels_heating_value(whole):
     assert (whole.verdict.state, whole.verdict.is_proven) == ("finished", True)
     assert whole.reading.outputs["heat_release"] == pytest.approx(expected, rel=0.03)
     assert "postProcessing/heatRelease" in whole.reading.origins["CA50"]
+    assert "volAverage(p)" in whole.reading.origins["work_partial"]
 
 
 def test_work_is_that_of_the_meshs_own_volume(whole):
