@@ -199,8 +199,8 @@ class Driver:
                 refuse_if_broken(self.campaign)
 
     def _line(self, case: Case, result: Result) -> str:
-        fidelity = self.campaign.proposal_of(case.number)["fidelity"]
-        return summary.case_line(self.campaign.config, case, result, fidelity)
+        config, about = self.campaign.config, self.campaign.proposal_of(case.number)
+        return summary.case_line(config, case, result, about["fidelity"], about["params"])
 
     @step
     def collect(self, number: int) -> None:

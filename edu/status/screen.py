@@ -75,7 +75,7 @@ def _driver(state: State) -> list[str]:
             return [f"Driver: queued as job {job['job']} ({why})"]
         case "missing":
             why = (state["driver_stopped"] or "").strip().partition("\n")[0]
-            return ["Driver: none running." + (f" Of the last: {why}" if why else ""), "Start one:"]
+            return [f"Driver: none running. {why}".rstrip(), "Start one:"]
     return []
 
 

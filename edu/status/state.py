@@ -14,6 +14,7 @@ from edu.campaign.store.lock import current_driver
 from edu.campaign.store.plan import Plan, make_plan
 from edu.campaign.store.runs import Run, best_of, caveat, formula_notes, read_runs
 from edu.errors import UserError
+from edu.execution import brakes
 from edu.execution.manage import driver_job_name, live_jobs
 from edu.schedulers.slurm_commands import Listed
 from edu.status import forecast
@@ -82,10 +83,19 @@ def status(
         **driver,
         "jobs": [asdict(found) for found in standings],
         "failures": [{"case": r.case, "reason": r.reason} for r in runs if r.status == "failed"],
-        "notes": list(
-            filter(None, (trouble, plan.ended, *formula_notes(runs), caveat(campaign, runs)))
-        ),
+        "notes": list(filter(None, [trouble, plan.ended, *_notes(campaign, runs, driver)])),
     }
+
+
+def _notes(campaign: Campaign, runs: list[Run], driver: dict[str, Any]) -> list[str]:
+    notes = []
+    has_gone_wrong = any(run.status in ("failed", "misfire") for run in runs)
+    if driver["driver_state"] == "missing" and has_gone_wrong:
+        what, _ = brakes.streak(campaign)
+        notes.append(what and f"A driver would stop, since {what}. It says how to mend that.")
+    if stale := sum(run.stale for run in runs):
+        notes.append(f"Runs read under earlier settings, marked stale in results.csv: {stale}.")
+    return [*notes, *formula_notes(runs), caveat(campaign, runs)]
 
 
 def _driver(
@@ -95,7 +105,7 @@ def _driver(
     own = [job for job in jobs if job.name == driver_job_name(campaign) and job.is_live]
     job = min(own, key=lambda job: job.state != "RUNNING", default=None)
     state = "alive" if process else "queued" if job else "missing" if is_needed else "not needed"
-    stopped = last.stopped or "It ended without a word." if last and not process else None
+    stopped = last.stopped or "The last one ended without a word." if last and not process else None
     return {
         "driver": process and {"host": process.host, "pid": process.pid},
         "driver_state": state,

@@ -3,16 +3,21 @@
 from collections import Counter
 
 from edu.campaign.config import Config
-from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case, Result
 from edu.campaign.store.runs import Run, best_of
 
 
-def case_line(config: Config, case: Case, result: Result, fidelity: str = "fine") -> str:
+def case_line(
+    config: Config, case: Case, result: Result, fidelity: str = "fine", params: Point | None = None
+) -> str:
     output = config.objective.output
     name = str(case) if fidelity == "fine" else f"{case} ({fidelity})"
-    if result.status == "ok" and output in result.outputs:
-        return f"  {name}: {output} = {result.outputs[output]:.5g}"
+    if result.status == "ok":
+        outputs, reasons = config.formulas.apply(params or {}, result.outputs)
+        if output in outputs:
+            return f"  {name}: {output} = {outputs[output]:.5g}"
+        return f"  {name}: no value of {output}. {reasons.get(output, '')}".rstrip()
     return f"  {name}: {result.status}: {' '.join(result.reason.split())}"
 
 

@@ -16,10 +16,16 @@ def test_finished_runs_tell_that_the_rest_is_slower():
     assert seconds_left(own, [ENGINE]) == pytest.approx(160)
 
 
-def test_a_slow_start_up_is_not_taken_for_the_pace():
-    assert seconds_left([(0, 0), (40, 0.0), (100, 0.6)], []) == pytest.approx(40)
+def test_a_start_up_says_little_of_the_pace():
     assert seconds_left([(0, 0), (3, 0.001)], [ENGINE]) == pytest.approx(100, rel=0.02)
     assert seconds_left([(0, 0), (50, 0.0)], []) is None
+
+
+def test_a_slow_part_that_comes_later_is_not_taken_for_a_quick_run():
+    finished = [(0.0, 0.0), (10.0, 0.25), (70.0, 0.4), (100.0, 1.0)]
+    own = [(0.0, 0.0), (10.0, 0.45), (50.0, 0.55)]
+    # Scaling alone would leave it 15 of its 50 seconds.
+    assert seconds_left(own, [finished]) == pytest.approx(50, rel=0.25)
 
 
 def test_work_that_a_restart_repeats_counts_once():
@@ -32,7 +38,7 @@ def test_a_run_at_any_steady_speed_and_from_any_restart_is_foreseen(start, share
     def clock(at):
         return slowness * (40 * min(at, 0.5) + 160 * max(at - 0.5, 0))
 
-    own = [(0.0, start), (clock(share) - clock(start), share)]
+    own = [(clock(at) - clock(start), at) for at in (start, 0.5, share)]
     assert seconds_left(own, [ENGINE]) == pytest.approx(clock(1) - clock(share))
 
 
