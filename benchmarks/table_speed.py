@@ -23,7 +23,7 @@ KEYS = {"per": ["RPM", "CN"], "prefer": {"minimize": "GPP"}}
 
 
 def seconds(program: Path, runs: pd.DataFrame, objective: dict) -> float:
-    """The least of three times."""
+    """The lesser of two times."""
     config = {
         "name": "speed",
         "budget": 1,
@@ -36,7 +36,7 @@ def seconds(program: Path, runs: pd.DataFrame, objective: dict) -> float:
         Path(folder, "speed.yaml").write_text(yaml.safe_dump(config))
         runs.to_csv(Path(folder, "runs.csv"), index=False)
         lookup = "lookup campaigns/speed --grid RPM,CN --steps 21"
-        for command in ("import speed.yaml runs.csv", *[lookup] * 3):
+        for command in ("import speed.yaml runs.csv", lookup, lookup):
             before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
             subprocess.run(
                 [program, *command.split()], cwd=folder, check=True, stdout=subprocess.DEVNULL

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from edu.search.space import Space
 
@@ -25,6 +26,21 @@ class Cells:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    def guides(self, count: int) -> tuple["Cells", np.ndarray]:
+        """Some of the cells, spread out, and for every cell the rows of its four nearest guides."""
+        places = self.places
+        rows, gaps = [0], np.full(len(self), np.inf)
+        while len(rows) < count:
+            gaps = np.minimum(gaps, ((places - places[rows[-1]]) ** 2).sum(axis=1))
+            rows.append(int(gaps.argmax()))
+        guides = Cells(self.space, self.points[rows], np.flatnonzero(~self.free).tolist(), self.rng)
+        return guides, KDTree(places[rows]).query(places, 4)[1]
+
+    @property
+    def places(self) -> np.ndarray:
+        """Coordinates in which cells with like conditions are close."""
+        return np.where(self.free, 0.0, self.points)
 
     def placed(self, settings: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
         """Settings (k, d) or (cells, k, d) as the nearest real ones at each cell's conditions."""

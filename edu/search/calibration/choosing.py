@@ -14,7 +14,7 @@ PRICE = 3.0
 _DREAD = 10.0
 _PULL = 0.15  # toward the neighbours' settings, for a whole range of a parameter
 _MARGIN = 0.08  # in epsilons: even a sure setting keeps off the edge, for the points between cells
-_NEIGHBOURHOODS = (0.25, 0.08, 0.0)  # shares of all cells; the nearest few at least
+_NEIGHBOURHOODS = (0.15, 0.0)  # shares of all cells; the nearest few at least
 Progress = Callable[[int, int], None]  # takes the steps done, and all of them
 
 
@@ -39,7 +39,7 @@ def choose(
     the one setting that suits most cells, then toward the mean of ever closer neighbours.
     """
     search, merit = judge.search, merit_of(judge, costs)
-    spread = cells.spread(search.x[search.ok], 80)
+    spread = cells.spread(search.x[search.ok], 64)
     values = cells.values(merit, spread)
     common = spread[np.exp(values - values.max(axis=1, keepdims=True)).sum(axis=0).argmax()]
     values -= _PULL * _distance(spread, common, cells.free)
@@ -47,12 +47,11 @@ def choose(
     best = cells.pick(spread, values.argmax(axis=1))
     if judge.optima:
         best = cells.best(pulled, np.stack([best, judge.optima.best], axis=1))
-    best = cells.climb(pulled, best, np.geomspace(0.12, 0.01, 8))
+    best = cells.climb(pulled, best, np.geomspace(0.12, 0.01, 7))
 
-    places = np.c_[cells.points[:, ~cells.free], np.zeros(len(cells))]
     for done, share in enumerate(_NEIGHBOURHOODS, 2):
         count = min(max(int(share * len(cells)), 5), 64, len(cells))
-        near = KDTree(places).query(places, count)[1].reshape(len(cells), count)
+        near = KDTree(cells.places).query(cells.places, count)[1].reshape(len(cells), count)
         trust = cells.values(lambda t, r: judge.rate(t, r).chance, best[:, None]).clip(1e-6)[near]
         anchors = (trust * best[near]).sum(axis=1) / trust.sum(axis=1)
         pulled = _pulled(merit, anchors, cells.free)

@@ -6,7 +6,8 @@ from edu.search.calibration.cells import Cells, Merit
 from edu.search.state import Search
 
 _DRAWS = 96
-_QUANTILES = (np.arange(12) + 0.5) / 12
+_QUANTILES = (np.arange(10) + 0.5) / 10
+_GUIDES = 64  # cells
 _AT_ONCE = 256  # cells
 
 
@@ -30,6 +31,22 @@ def hope_of(search: Search, boldness: float) -> Merit:
     return hope
 
 
+def _sought(search: Search, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's best point (m, d), and settings (m, k, d) that may turn out better."""
+    spread, hope = cells.spread(search.x[search.ok], 64), hope_of(search, 0.0)
+    best = cells.climb(hope, cells.best(hope, spread), np.geomspace(0.12, 0.005, 8))
+    return best, spread[np.argsort(-cells.values(hope_of(search, 2.0), spread))[:, :8]]
+
+
+def _borrowed(search: Search, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    """As `_sought`, for many cells: a few are searched widely, and guide those near them."""
+    guides, near = cells.guides(_GUIDES)
+    best, hopes = _sought(search, guides)
+    hope = hope_of(search, 0.0)
+    start = cells.best(hope, best[near])
+    return cells.climb(hope, start, np.geomspace(0.04, 0.005, 4)), hopes[near[:, 0]]
+
+
 class Optima:
     """For the conditions of each of `points`, in the surrogate's scores.
 
@@ -46,17 +63,16 @@ class Optima:
         if held:  # each set of conditions is searched once
             _, firsts, same = np.unique(points[:, held], True, True, axis=0)
         cells = Cells(search.space.holding(per), points[firsts], held, np.random.default_rng(0))
-        spread = cells.spread(search.x[search.ok], 64)
-        hope = hope_of(search, 0.0)
-        self.best = cells.climb(hope, cells.best(hope, spread), np.geomspace(0.12, 0.005, 8))
+        self.best, hopes = (
+            _borrowed(search, cells) if len(cells) > 2 * _GUIDES else _sought(search, cells)
+        )
         self.mean = self.gp.predict_mean(self.best)
         self.span = np.maximum(
             warp(warp.inverse(self.mean) + search.goal.epsilon) - self.mean, 1e-9
         )
 
-        boldest = np.argsort(-cells.values(hope_of(search, 2.0), spread))[:, :10]
-        near = [cells.around(self.best, size, 8) for size in (0.04, 0.08, 0.15)]
-        rivals = [self.best[:, None], spread[boldest], *near]
+        near = [cells.around(self.best, size, 6) for size in (0.04, 0.08, 0.15)]
+        rivals = [self.best[:, None], hopes, *near]
         self.rivals = cells.placed(np.concatenate(rivals, axis=1))
         parts = [
             self._draw(slice(first, first + _AT_ONCE)) for first in range(0, len(cells), _AT_ONCE)
@@ -76,8 +92,12 @@ class Optima:
     def _draw(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         rivals, rng = self.rivals[rows], np.random.default_rng(0)
         mean, covariance, _ = self.gp.joint(rivals)
-        variances, directions = np.linalg.eigh(covariance)
-        roots = directions * np.sqrt(np.maximum(variances, 0))[:, None]
+        jitter = 1e-9 * self.gp.kernel.variance * np.eye(rivals.shape[1])
+        try:
+            roots = np.linalg.cholesky(covariance + jitter)
+        except np.linalg.LinAlgError:  # as when exact runs leave only rounding errors
+            variances, directions = np.linalg.eigh(covariance)
+            roots = directions * np.sqrt(np.maximum(variances, 0))[:, None]
         normal = rng.normal(size=(rivals.shape[1], _DRAWS // 2))
         draws = mean[..., None] + self.search.caution * roots @ np.c_[normal, -normal]
         feasible = np.exp(self.search.log_feasible(rivals.reshape(-1, rivals.shape[-1])))

@@ -44,8 +44,8 @@ def table(
     columns = moments(search, best) | _chances(judge, best)
     if costs:
         columns["preferred"] = costs.values(best)
-        usual = _usual(cells, judge, costs, best)
-        columns["saved"] = costs.prefer.sign * (usual - columns["preferred"])
+        saved = costs.prefer.sign * (_usual(cells, judge, costs, best) - columns["preferred"])
+        columns["saved"] = np.where(columns["p_tolerable"] < VERDICTS["uncertain"], np.nan, saved)
     inside = space.feasible(best)
     columns = {name: np.where(inside, values, np.nan) for name, values in columns.items()}
     columns["verdict"] = np.array([verdict(chance) for chance in columns["p_tolerable"]])
@@ -95,7 +95,7 @@ def _halfway(
 
 def _usual(cells: Cells, judge: Judge, costs: Costs, best: np.ndarray) -> np.ndarray:
     """The preferred quantity's mean over each cell's tolerable settings."""
-    settings = cells.space.sample(256, cells.rng)
+    settings = cells.space.sample(128, cells.rng)
     chances = cells.values(lambda trials, rows: judge.rate(trials, rows).chance, settings)
     values = cells.values(lambda trials, rows: costs.values(trials), settings)
     weights = np.where(np.isfinite(values), chances.clip(0), 0)
