@@ -75,7 +75,7 @@ def stopped(
         points = optimizer.ask(5)
         optimizer.tell(points, problem.run(points, rng))
         runs += 5
-    truth = Truth(problem, 11)
+    truth = Truth(problem)
     share = truth.score(optimizer.table(truth.cells), between=False)["on_target"]
     kept = {"on_target": share, "kept": share >= wanted} if promised >= wanted else {}
     return {"stopped": promised >= wanted, "fine_runs": runs, **kept}

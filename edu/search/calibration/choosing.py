@@ -14,7 +14,8 @@ PRICE = 3.0
 _DREAD = 10.0
 _PULL = 0.15  # toward the neighbours' settings, for a whole range of a parameter
 _MARGIN = 0.08  # in epsilons: even a sure setting keeps off the edge, for the points between cells
-_NEIGHBOURHOODS = (0.15, 0.0)  # shares of all cells; the nearest few at least
+_NEIGHBOURHOODS = (0.25, 0.08, 0.0)  # shares of all cells; the nearest few at least
+_MANY = 200  # cells, which help one another enough to skip the widest neighbourhood
 Progress = Callable[[int, int], None]  # takes the steps done, and all of them
 
 
@@ -47,9 +48,10 @@ def choose(
     best = cells.pick(spread, values.argmax(axis=1))
     if judge.optima:
         best = cells.best(pulled, np.stack([best, judge.optima.best], axis=1))
-    best = cells.climb(pulled, best, np.geomspace(0.12, 0.01, 7))
+    best = cells.climb(pulled, best, np.geomspace(0.12, 0.01, 8))
 
-    for done, share in enumerate(_NEIGHBOURHOODS, 2):
+    shares = _NEIGHBOURHOODS[len(cells) > _MANY :]
+    for done, share in enumerate(shares, 2):
         count = min(max(int(share * len(cells)), 5), 64, len(cells))
         near = KDTree(cells.places).query(cells.places, count)[1].reshape(len(cells), count)
         trust = cells.values(lambda t, r: judge.rate(t, r).chance, best[:, None]).clip(1e-6)[near]
@@ -61,8 +63,9 @@ def choose(
         best = cells.best(pulled, np.stack([best, other], axis=1))
         best = cells.climb(pulled, best, np.geomspace(0.02, 0.004, 2))
         if progress:
-            progress(done, 1 + len(_NEIGHBOURHOODS))
-    return best
+            progress(done, 1 + len(shares))
+    # Along the edge of the tolerance, a preference gains only by many short steps.
+    return cells.climb(pulled, best, np.geomspace(0.03, 0.003, 8 * (len(cells) <= _MANY)))
 
 
 def _pulled(merit: Merit, anchors: np.ndarray, free: np.ndarray) -> Merit:

@@ -15,7 +15,7 @@ def least_losses(search: Search) -> np.ndarray:
     """For each run, the least loss that is possible at its own conditions."""
     if not search.ok.any():
         return np.full(len(search.x), np.nan)
-    return Optima(search, search.x).losses
+    return Optima(search, search.x, search.caution).losses
 
 
 def hope_of(search: Search, boldness: float) -> Merit:
@@ -55,7 +55,7 @@ class Optima:
     `rivals` (m, r, d) are where it may be, and `stakes` (m, r) how much each of them matters.
     """
 
-    def __init__(self, search: Search, points: np.ndarray) -> None:
+    def __init__(self, search: Search, points: np.ndarray, caution: float) -> None:
         self.search, self.gp, warp = search, search.surrogate.gp, search.surrogate.warp
         per = search.goal.per
         held = search.space.columns(per) if per else []
@@ -75,7 +75,8 @@ class Optima:
         rivals = [self.best[:, None], hopes, *near]
         self.rivals = cells.placed(np.concatenate(rivals, axis=1))
         parts = [
-            self._draw(slice(first, first + _AT_ONCE)) for first in range(0, len(cells), _AT_ONCE)
+            self._draw(slice(first, first + _AT_ONCE), caution)
+            for first in range(0, len(cells), _AT_ONCE)
         ]
         self.regret, self.stakes = (np.concatenate(each)[same] for each in zip(*parts, strict=True))
         self.best, self.mean, self.span = self.best[same], self.mean[same], self.span[same]
@@ -89,7 +90,7 @@ class Optima:
             least if self.search.goal.bound is None else np.maximum(least, self.search.goal.bound)
         )
 
-    def _draw(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    def _draw(self, rows: slice, caution: float) -> tuple[np.ndarray, np.ndarray]:
         rivals, rng = self.rivals[rows], np.random.default_rng(0)
         mean, covariance, _ = self.gp.joint(rivals)
         jitter = 1e-9 * self.gp.kernel.variance * np.eye(rivals.shape[1])
@@ -99,7 +100,7 @@ class Optima:
             variances, directions = np.linalg.eigh(covariance)
             roots = directions * np.sqrt(np.maximum(variances, 0))[:, None]
         normal = rng.normal(size=(rivals.shape[1], _DRAWS // 2))
-        draws = mean[..., None] + self.search.caution * roots @ np.c_[normal, -normal]
+        draws = mean[..., None] + caution * roots @ np.c_[normal, -normal]
         feasible = np.exp(self.search.log_feasible(rivals.reshape(-1, rivals.shape[-1])))
         feasible = feasible.reshape(mean.shape) * self.search.space.feasible(rivals)
         gains = (draws[:, :1] - draws) * (feasible[..., None] > rng.random(_DRAWS))

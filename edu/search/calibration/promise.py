@@ -11,7 +11,6 @@ from edu.search.calibration.table import VERDICTS
 from edu.search.state import Search
 
 _MOST_CELLS = 400
-_DISTRUST = 1.5  # the surrogate's errors are alike in neighbouring cells, and do not average out
 
 
 def good_share(search: Search, fine_runs: int) -> float:
@@ -21,14 +20,17 @@ def good_share(search: Search, fine_runs: int) -> float:
     of the table about which nothing is known counts against it.
     """
     dimension = len(search.space.varied)
-    if fine_runs <= dimension or search.ok.sum() < 3 * dimension or not search.is_informed:
+    if fine_runs <= dimension or search.ok.sum() < 5 * dimension or not search.is_informed:
         return 0.0  # so few runs cannot show that the surrogate is wrong
     cells = _grid(search, search.goal.per)
     judge = Judge(search, cells.points)
     best = choose(cells, judge, Costs(search, cells.free) if search.goal.prefer else None)
     inside = cells.space.feasible(best)
     good = judge.rate(best[:, None]).chance[:, 0] >= VERDICTS["good"]
-    chance = judge.rate(best[:, None], boldness=_DISTRUST).chance[:, 0]
+    # Errors are alike in neighbouring cells and do not average out. With few runs the surrogate
+    # may also have the wrong length scales, and a rule that is tried often stops on such luck.
+    judge = Judge(search, cells.points, distrust=1.25 + 6 * dimension / search.ok.sum())
+    chance = judge.rate(best[:, None]).chance[:, 0]
     sides = (1,) if search.goal.target is None else (1, -1)
     reach = np.min([_reach(cells, judge, best, side) for side in sides], axis=0)
     reachable = np.maximum(reach, np.where(good, 1.0, chance))[inside].sum()
@@ -39,7 +41,7 @@ def _reach(cells: Cells, judge: Judge, start: np.ndarray, side: int) -> np.ndarr
     """The greatest chance that a setting in each cell is not too high, or for -1 not too low."""
 
     def chance(trials: np.ndarray, rows: slice) -> np.ndarray:
-        return judge.not_beyond(trials, rows, side, _DISTRUST)
+        return judge.not_beyond(trials, rows, side)
 
     first = cells.best(chance, cells.spread(judge.search.x, 64))
     first = cells.best(chance, np.stack([first, start], axis=1))

@@ -26,17 +26,23 @@ class Rating(NamedTuple):
 class Judge:
     """Rates settings at the conditions of `points`. Chances are of the output without scatter.
 
-    With `relative`, the level is each cell's own optimum. `shift` moves each cell's target.
+    With `relative`, the level is each cell's own optimum. `shift` moves each cell's target, and
+    `distrust` multiplies all the surrogate's deviations.
     """
 
     def __init__(
-        self, search: Search, points: np.ndarray, relative: bool | None = None, shift: Any = 0.0
+        self,
+        search: Search,
+        points: np.ndarray,
+        relative: bool | None = None,
+        shift: Any = 0.0,
+        distrust: float = 1.0,
     ) -> None:
         self.search, self.gp = search, search.surrogate.gp
         goal, warp = search.goal, search.surrogate.warp
-        self.caution = search.caution
+        self.caution = distrust * search.caution
         relative = goal.is_relative if relative is None else relative
-        self.optima = Optima(search, points) if relative else None
+        self.optima = Optima(search, points, self.caution) if relative else None
         if self.optima:
             self.span = self.optima.span
             return
@@ -78,7 +84,7 @@ class Judge:
             return Rating(hit, feasible, 1 + (mean + sd - high) / span)
         return Rating(hit, feasible, ((mean - (low + high) / 2) ** 2 + sd**2) / span**2)
 
-    def not_beyond(self, trials: np.ndarray, rows: slice, side: int, boldness: float) -> np.ndarray:
+    def not_beyond(self, trials: np.ndarray, rows: slice, side: int) -> np.ndarray:
         """The chance that a run is feasible and not too high; with a `side` of -1, not too low."""
         flat = trials.reshape(-1, trials.shape[-1])
         feasible = np.exp(self.search.log_feasible(flat)).reshape(trials.shape[:2])
@@ -86,7 +92,7 @@ class Judge:
             return feasible
         mean, sd = (each.reshape(feasible.shape) for each in self.gp.predict(flat))
         room = side * ((self.high if side > 0 else self.low)[rows, None] - mean)
-        return feasible * ndtr(room / (sd * self.caution * boldness))
+        return feasible * ndtr(room / (sd * self.caution))
 
 
 def _level(search: Search) -> float:
