@@ -55,8 +55,10 @@ def picture(campaigns: dict[str, pd.DataFrame]) -> Figure:
         history.scatter(chosen.index + 1, chosen.CA50, s=18, label=label, **style)
         plane.scatter(good.RPM, good.CN, s=34, clip_on=False, **style)
 
-    history.set(xlabel="Run", ylabel="CA50 (crank degrees after top dead centre)")
-    history.set_title("When half of the heat is released, run by run", loc="left", fontsize=11)
+    history.set(xlabel="Run", ylabel="CA50 (crank degrees)")
+    history.set_title(
+        "When half of the heat is released, run by run", loc="left", fontsize=11, pad=9
+    )
     plane.set(xlabel="Engine speed (rpm)", ylabel="Cetane number of the fuel")
     plane.set(xlim=config.bounds["RPM"], ylim=config.bounds["CN"])
     plane.set_title("Where a setting on target was found", loc="left", fontsize=11, pad=9)
