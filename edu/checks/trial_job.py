@@ -72,12 +72,13 @@ def _run(
 
     poll = min(campaign.config.job.poll_seconds, 10)
     scheduler = Slurm(Site(job.name, resources, poll, announce=say, alert=give_up))
-    done, told = job.folder / job.log_folder / "done", set()
+    done = job.folder / job.log_folder / "done"
+    told = {"waits (None)"}  # SLURM has not looked at it yet
 
     def is_done() -> bool:
         for listed in scheduler.listing:
             news = f"waits ({listed.reason})" if listed.state == "PENDING" else "has started"
-            if news not in {*told, "waits (None)"}:
+            if news not in told:
                 told.add(news)
                 say(f"Job {listed.id} {news}.")
         return done.exists()

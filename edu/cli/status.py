@@ -56,7 +56,8 @@ def _print(state: dict[str, Any], as_json: bool) -> None:
 
 def _states(campaign: Campaign, file: Path | None, every: float) -> Iterator[dict[str, Any]]:
     """SLURM is asked no more often than the driver asks it."""
-    jobs, trouble, asked_at = [], [], float("-inf")
+    trouble: list[str] = []
+    jobs, asked_at = [], float("-inf")
     while True:
         campaign = Campaign.read(campaign.directory) or campaign
         if time.monotonic() - asked_at >= campaign.config.job.poll_seconds:

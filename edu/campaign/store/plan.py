@@ -71,10 +71,9 @@ def make_plan(campaign: Campaign, *, run_again: Collection[int] = ()) -> Plan:
     withdrawn = campaign.withdrawals()
 
     def is_to_do(number: int) -> bool:
-        case = campaign.case(number)
         # A lowered budget drops proposed cases too, unless they are under way.
-        is_wanted = number not in surplus or case.submitted_file.exists()
-        is_open = number in run_again or not case.is_finished()
+        is_wanted = number not in surplus or campaign.case(number).submitted_file.exists()
+        is_open = number in run_again or not campaign.case(number).is_finished()
         return is_wanted and is_open and number not in withdrawn
 
     rounds: list[list[int]] = []
