@@ -161,8 +161,15 @@ class Campaign:
         return self.directory / ".spare"
 
     def case(self, number: int) -> Case:
-        folder, records = (self.directory / f"{top}/{number:04d}" for top in ("cases", "records"))
-        return Case(folder, number, records, partial(self._describe, number))
+        if number not in self._cases:
+            folder, records = (self.directory / f"{x}/{number:04d}" for x in ("cases", "records"))
+            self._cases[number] = Case(folder, number, records, partial(self._describe, number))
+        return self._cases[number]
+
+    @cached_property
+    def _cases(self) -> dict[int, Case]:
+        """Only their paths, which are slow to build by the thousand."""
+        return {}
 
     def _describe(self, number: int) -> dict[str, Any]:
         proposal = self.proposal_of(number)
