@@ -56,7 +56,8 @@ def trace_chart(findings: Findings) -> Chart:
 
 
 def _read_traces(findings: Findings) -> tuple[list[tuple[Run, dict[str, np.ndarray]]], list[str]]:
-    solver, traced, missing = findings.campaign.solver(), [], []
+    solver, missing = findings.campaign.solver(), []
+    traced: list[tuple[Run, dict[str, np.ndarray]]] = []
     for run in [run for run in findings.basket if run.case > 0]:
         case = findings.campaign.case(run.case)
         if len(traced) == MOST_TRACES:

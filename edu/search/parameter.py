@@ -176,7 +176,9 @@ class Parameter:
         if isinstance(listed, str | Mapping) or not isinstance(listed, Iterable):
             raise UserError(f"values must be a list, as in [5, 8, 12], not {listed!r}.")
         listed = sorted(listed, key=str) if isinstance(listed, set) else listed
-        values = [each.item() if isinstance(each, np.generic) else each for each in listed]
+        values: list[Any] = [
+            each.item() if isinstance(each, np.generic) else each for each in listed
+        ]
         if not values:
             raise UserError("the list of values is empty.")
         for each in values:

@@ -23,7 +23,7 @@ class Polytope:
         self._texts = "; ".join(limit.text for limit in limits)
         self._rows, self._bounds = self._matrix(axes, [c for c in limits if not c.equal])
         self._ties, self._totals = self._matrix(axes, [c for c in limits if c.equal])
-        self.involved = np.vstack([self._rows, self._ties]).any(axis=0)
+        self.involved = np.count_nonzero(np.vstack([self._rows, self._ties]), axis=0) > 0
         self.dependent, self.slopes, self._offsets = self._solved(held)
         # A climb is also walled in where a dependent value would leave its range.
         span = (self._high - self._low)[self.dependent]

@@ -10,6 +10,7 @@ import pytest
 from edu.campaign.store.case import Result
 from edu.report import figures, write_report
 from edu.standin.program import run
+from edu.status.state import status
 from edu.steps.render import context_for
 from edu.templates.template import Template
 from support.made_up import MARKUP, SITUATIONS, burn_angle, made_up, table
@@ -52,8 +53,8 @@ def test_the_numbers_are_those_of_the_tables(situation, reported, visit):
 
     finished = [shown for shown in cells(page, "#runs tbody tr") if shown[2] != "pending"]
     for shown, row in zip(finished, results, strict=True):
-        status = "tolerable" if row["tolerable"] == "true" else row["status"]
-        assert (shown[0], shown[2]) == (row["case"], status)
+        word = "tolerable" if row["tolerable"] == "true" else row["status"]
+        assert (shown[0], shown[2]) == (row["case"], word)
         for text, name in zip(shown[3:], names, strict=False):
             is_void = name == names[-1] and row["status"] != "ok"
             assert_shows(text, "" if is_void else row[name])
@@ -174,8 +175,8 @@ def test_troubled_cases_are_listed_with_their_reasons(reported, visit):
     expected = {row["case"]: row["status"] for row in table(campaign) if row["status"] != "ok"}
     assert {case: status for case, (status, _) in listed.items()} == expected
     assert set(expected.values()) == {"failed", "misfire", "withdrawn"}
-    for status, reason in listed.values():
-        assert reason.startswith("no heat" if status == "misfire" else MARKUP["reason"])
+    for word, reason in listed.values():
+        assert reason.startswith("no heat" if word == "misfire" else MARKUP["reason"])
 
 
 @pytest.mark.parametrize(
@@ -205,6 +206,27 @@ def test_the_traces_are_those_of_the_basket(visit, tmp_path, pytestconfig):
     traced = figure.locator(".hot").evaluate_all("all => all.map(each => each.dataset.case)")
     assert sorted(traced) == sorted(["1", "2", "3"] * 3)
     assert "1 case could not be read" in figure.inner_text()
+
+
+def test_a_running_case_shows_how_far_it_is(visit, tmp_path, monkeypatch):
+    campaign = made_up(tmp_path / "c", runs=4, finished=3)
+    state = status(campaign)
+    state["jobs"][0] |= {
+        "job": "9004",
+        "state": "running",
+        "attempts": 1,
+        "node": "node7",
+        "elapsed_seconds": 5400,
+        "progress": {"now": -10, "end": 120, "unit": "CAD", "share": 0.5},
+        "expected_finish": state["time"] + 5400,
+        "last_seen": state["time"] - 30,
+        "last_log_line": MARKUP["reason"],
+    }
+    monkeypatch.setattr("edu.report.page.status", lambda campaign: state)
+    assert write_report(campaign) == []
+    (shown,) = cells(visit(campaign), "#status tbody tr")
+    assert shown[:6] == ["4", "9004", "running", "node7", "1h30m", "50% -10 of 120 CAD"]
+    assert shown[7:] == ["30s ago", MARKUP["reason"]]
 
 
 def test_a_figure_that_fails_costs_only_itself(visit, tmp_path, monkeypatch):
