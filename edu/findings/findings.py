@@ -8,7 +8,6 @@ import numpy as np
 
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt
-from edu.campaign.store.plan import VERIFY
 from edu.campaign.store.runs import Run, best_of, caveat, read_runs, value_of
 from edu.findings.quantities import Quantity, parameter_quantity
 from edu.status.summary import objective_name
@@ -189,12 +188,6 @@ class Findings:
     def hours_of(self, runs: list[Run]) -> float:
         return sum(each.cpu_hours for run in runs for each in self.attempts.get(run.case, ()))
 
-    @cached_property
-    def verifying(self) -> set[int]:
-        """The cases that `edu verify` added beyond the budget."""
-        batches = [batch for batch in self.campaign.batches() if batch.method == VERIFY]
-        return {case for batch in batches for case in batch.cases}
-
     def fenced(self, outputs: np.ndarray) -> np.ndarray:
         """Pulls in results so wild that they would flatten all the others into a line."""
         if np.isnan(outputs).all():
@@ -207,7 +200,7 @@ class Findings:
         """What sets a run apart from the others, wherever it appears."""
         applies = {
             "coarse": run.fidelity == "coarse",
-            "verification": run.case in self.verifying,
+            "verification": run.verifies,
             "stale": run.stale,
         }
         return [tag for tag in applies if applies[tag]]

@@ -55,7 +55,7 @@ def charts(findings: Findings, table: Part | None) -> dict[str, Callable[[], Cha
         drawers["traces"] = trace_chart
     if findings.coarse:
         drawers["levels"] = level_chart
-    if findings.verifying:
+    if any(run.verifies for run in findings.runs):
         drawers["verification"] = verification_chart
     drawers["timeline"] = timeline_chart
     maps = {"maps": partial(map_chart, table.value)} if table and table.value else {}

@@ -78,7 +78,7 @@ def write_page(findings: Findings) -> list[str]:
         outcome=outcome,
         screen=screen,
         notes=[note for note in notes if note != findings.caveat],
-        done=sum(run.fidelity == "fine" and run.case not in findings.verifying for run in own),
+        done=sum(run.fidelity == "fine" and not run.verifies for run in own),
         extra=Counter(tag for run in own for tag in findings.tags(run)),
         imported=sum(run.case < 0 for run in findings.finished),
         percent_along=percent_along,

@@ -29,11 +29,14 @@ def objective_name(config: Config) -> str:
 
 
 def progress_line(campaign: Campaign, runs: list[Run]) -> str:
-    done = Counter(run.fidelity for run in runs if run.case > 0 and run.status != "pending")
+    own = [run for run in runs if run.case > 0 and run.status != "pending"]
+    done = Counter("verifying" if run.verifies else run.fidelity for run in own)
     counts = Counter(run.status for run in runs)
     parts = [f"{done['fine']} of {campaign.config.budget} runs done"]
     if coarse := campaign.config.coarse:
         parts.append(f"{done['coarse']} of {coarse.runs} coarse runs done")
+    if done["verifying"]:
+        parts.append(f"{done['verifying']} more to verify the table")
     if best := best_of(campaign, runs):
         name = objective_name(campaign.config)
         parts.append(f"best {name} = {best.objective:.4g} (case {best.case})")

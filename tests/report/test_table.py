@@ -21,6 +21,7 @@ from edu.errors import UserError
 from edu.exchange.lookup.request import keep_up_to_date
 from edu.files import replace_file, to_json
 from edu.report import write_report
+from edu.status.state import status
 from edu.steps.collect import collect
 from support.calibrations import PARTS, fuel_use, glow_plug, parts, run, two_meshes
 from support.made_up import ENGINE, TARGET, burn_angle, made_up, read_csv
@@ -144,6 +145,7 @@ def test_verify_queues_the_least_certain_cells_once_and_the_page_compares(tmp_pa
     assert [row[-1] for row in shown] == ["tolerable", "misfire", "pending"]
     assert [float(row[-3]) for row in shown] == pytest.approx([q["mean"] for q in queued], abs=0.01)
     assert page.inner_text("#done") == "24"
+    assert "24 of 24 runs done, 2 more to verify" in status(campaign)["progress"]
     assert page.eval_on_selector_all("#status tbody tr", CELLS)[0][0] == "27"
 
 

@@ -8,6 +8,8 @@ from edu.campaign.store.records import Fidelity, Point, load
 from edu.errors import UserError
 from edu.files import names_in, read_json
 
+VERIFY = "verify"  # the method of a batch that checks the table, and costs no budget
+
 
 @dataclass(frozen=True)
 class Batch:

@@ -6,14 +6,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
+from edu.campaign.store.batches import VERIFY
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.judgements import ending
 from edu.campaign.store.records import Fidelity
 from edu.campaign.store.runs import recorded_runs
 from edu.search.designs import settings_left
 from edu.search.linear import LinearLimit
-
-VERIFY = "verify"  # the method of a batch that checks the table, and costs no budget
 
 
 @dataclass(frozen=True)

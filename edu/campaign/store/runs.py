@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from edu.campaign.store.batches import VERIFY
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Record, Result
 from edu.campaign.store.judgements import optima
@@ -36,6 +38,8 @@ class Run:
     """False if it is coarse, outside today's ranges or limits, or evidently a wild result."""
     valueless: dict[str, str] = field(default_factory=dict)
     """For each formula that has no value for a run which the solver finished well, the reason."""
+    verifies: bool = False
+    """`edu verify` added it, beyond the budget."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,12 +64,13 @@ def recorded_runs(campaign: Campaign) -> list[Run]:
         for imported in (load(_Import, file) or _Import([])).runs:
             runs.append(Run(-len(runs) - 1, IMPORTED_BATCH, **vars(imported)))
     for batch in campaign.batches():
+        run_of = partial(Run, verifies=batch.method == VERIFY)
         for number, point in zip(batch.cases, batch.points, strict=True):
             if record := campaign.case(number).stored():
                 facts, stale = vars(record.result), _is_stale(campaign, record)
-                runs.append(Run(number, batch.number, record.params, **facts, stale=stale))
+                runs.append(run_of(number, batch.number, record.params, **facts, stale=stale))
             else:
-                runs.append(Run(number, batch.number, point, fidelity=batch.fidelity))
+                runs.append(run_of(number, batch.number, point, fidelity=batch.fidelity))
     withdrawn = campaign.withdrawals()
     return [
         replace(run, status="withdrawn", reason=withdrawn[run.case])

@@ -5,8 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from edu.campaign.store.campaign import Batch
-from edu.campaign.store.plan import VERIFY
+from edu.campaign.store.batches import VERIFY, Batch
 from edu.campaign.store.runs import Run
 from edu.errors import UserError
 from edu.exchange.lookup.table import LookupTable
