@@ -59,7 +59,7 @@ def status(
         found.case for found in standings if found.job or found.is_running
     }
 
-    counts = Counter(run.status for run in own if run.fidelity == "fine")
+    counts = Counter(run.status for run in own if run.fidelity == "fine" and not run.verifies)
     coarse = Counter(run.status for run in own if run.fidelity == "coarse")
     best = best_of(campaign, runs)
     spent = sum(attempt.cpu_hours for each in attempts.values() for attempt in each)
