@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from edu.files import read_json, replace_file, to_json
 from edu.solvers.logs import log_lines
@@ -20,7 +21,7 @@ from edu.solvers.openfoam.programs import TAIL_BYTES, Program, case_logs, progra
 
 DISCARDED = "discarded"
 _RESUMED_FROM = ".resumed-from"
-_GIVEN_LOGS = ".logs-given.json"
+_GIVEN = ".given.json"
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ class Run:
     @cached_property
     def start(self) -> float:
         """`startTime` may be out of date in a case that starts from its first or latest time."""
-        roots = [self.case, *rank_folders(self.case)[:1]]
-        times, named = [time for root in roots for time in time_folders(root)], self.control.start
+        times, named = list(self._times()), self.control.start
         if named is not None and named in times:
             return named
         return min([*times, *([] if named is None else [named])], default=0.0)
@@ -79,7 +79,8 @@ class Run:
         """
         if self._is_first_attempt():
             sizes = {log.name: log.stat().st_size for log in case_logs(self.case)}
-            replace_file(self.case / _GIVEN_LOGS, to_json(sizes))
+            given = {"logs": sizes, "times": list(self._times())}
+            replace_file(self.case / _GIVEN, to_json(given))
             control.ready(self.case, resumes=False)
             return
         logs = [log for log in self._logs if log != self.own_log]
@@ -88,9 +89,14 @@ class Run:
         again = later[:1] + [log for log in later[1:] if self._is_a_programs(log)]
         solver, checkpoint = self.solver, self.checkpoint()
         stale = []
-        if solver and again and solver.log in again[1:]:
-            checkpoint = None  # the solver began from a mesh or from fields that were not ready
-        if solver and (solver.log in again or not self.is_finished()):
+        if solver and any(
+            log in failed
+            for log in self._logs[: self._logs.index(solver.log)]
+            if log != self.own_log
+        ):
+            # The solver began from a mesh or from fields that were not ready.
+            checkpoint, stale = None, list(self._later_than(None))
+        elif solver and (solver.log in again or not self.is_finished()):
             if checkpoint and _could_not_read(solver, checkpoint):
                 checkpoint = newest_checkpoint(self.case, self.start, None, before=checkpoint.time)
             stale = list(self._later_than(checkpoint))
@@ -102,11 +108,19 @@ class Run:
         control.ready(self.case, resumes=checkpoint is not None)
 
     @cached_property
+    def _given(self) -> dict[str, Any]:
+        """The logs' sizes and the times that the folder had before the first attempt."""
+        return read_json(self.case / _GIVEN) or {"logs": {}, "times": []}
+
+    @cached_property
     def _logs(self) -> list[Path]:
         """Without those of the template and of `before`, which may have run a solver of its own."""
-        given = read_json(self.case / _GIVEN_LOGS) or {}
         logs = case_logs(self.case, also=self.own_log)
-        return [log for log in logs if given.get(log.name) != log.stat().st_size]
+        return [log for log in logs if self._given["logs"].get(log.name) != log.stat().st_size]
+
+    def _times(self) -> Iterator[float]:
+        for root in (self.case, *rank_folders(self.case)[:1]):
+            yield from time_folders(root)
 
     def _is_first_attempt(self) -> bool:
         follows_before = any(self.own_log.parent.glob("before-*.log"))
@@ -128,7 +142,7 @@ class Run:
         return log.name.startswith("log") or any(each.name for each in self._programs(log))
 
     def _later_than(self, checkpoint: Checkpoint | None) -> Iterator[Path]:
-        last = checkpoint.time if checkpoint else self.start
+        last = max([checkpoint.time if checkpoint else self.start, *self._given["times"]])
         for root in (self.case, *rank_folders(self.case)):
             yield from (path for time, path in time_folders(root).items() if time > last)
         results = self.case / "postProcessing"

@@ -181,3 +181,14 @@ def test_a_half_written_time_is_set_aside_though_the_log_is_lost(tmp_path):
     solver.prepare(tmp_path)
     assert [path.name for path in tmp_path.glob("discarded/*/*")] == ["8"]
     assert "startFrom latestTime;" in (tmp_path / "system/controlDict").read_text()
+
+
+def test_the_time_folder_that_a_case_came_with_is_never_set_aside(tmp_path):
+    solver, log = case(tmp_path, {}, "startFrom latestTime;"), tmp_path / "attempts/001.log"
+    (tmp_path / "3").mkdir()
+    (tmp_path / "3/U").write_text("FoamFile { } // written by hand, without the closing line")
+    log.unlink()
+    solver.prepare(tmp_path)
+    log.write_text(HALF)
+    solver.prepare(tmp_path)
+    assert (tmp_path / "3/U").exists()
