@@ -28,11 +28,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("engine", choices=ENGINES)
     parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--first-seed", type=int, default=1010)
     parser.add_argument("--cache", type=Path, help="a file that keeps the stand-in's true table")
     given = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     rows = []
-    for seed in range(1000, 1000 + given.seeds):
+    for seed in range(given.first_seed, given.first_seed + given.seeds):
         rows.append(trial(given.engine, seed, given.cache))
         print(seed, {name: round(value, 3) for name, value in rows[-1].items()}, flush=True)
     print(pd.DataFrame(rows).agg(["mean", "sem", "min"]).round(3))

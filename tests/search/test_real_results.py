@@ -117,7 +117,10 @@ def test_a_batch_descends_several_basins_at_once():
     def crate(x):
         return np.cos(19 * x[:, 0]) + np.cos(19 * x[:, 1] + 8 * x[:, 0] ** 2)
 
-    optimizer = told(crate(X), lower_bound=-2.0)
+    across = np.pi / 19 * np.array([1, 1, 3, 3, 5, 5])
+    minima = np.c_[across, (np.pi * np.array([1, 5, 3, 5, 3, 7]) - 8 * across**2) / 19]
+    x = np.vstack([X, minima])
+    optimizer = told(crate(x), x)
     batch = optimizer.space.to_unit(optimizer.ask(5))
     descents = batch[np.array(optimizer.last_fit["reasons"]) == "descent"]
     assert len(descents) >= 2 and np.ptp(descents, axis=0).max() > 0.2
@@ -132,3 +135,11 @@ def test_basket_searches_on_while_no_run_is_inside():
     optimizer = told(bowl(X / 2), X / 2, parameters={"x": (0.6, 1), "y": (0, 1)})
     assert optimizer.basket().empty
     assert len(optimizer.ask(2)) == len(optimizer.last_fit["reasons"]) == 2
+
+
+def test_with_much_scatter_a_target_is_sought_for_the_table_over_spread_over():
+    target = {"goal": "target", "target": 0.2, "lower_bound": 0, "spread_over": ["x"]}
+    for scatter, reason in ((0, "gap"), (SCATTER, "table")):
+        optimizer = told(bowl(X) + scatter, **target)
+        optimizer.ask(1)
+        assert optimizer.last_fit["reasons"] == [reason]

@@ -17,7 +17,7 @@ from edu.search.utility import log_between, log_improvement
 
 # Worth is counted in new regions: a run that is sure to find one is worth 1.
 _LOWER_LEVEL = 0.5  # the worth of beating the best run by `_CLEAR_GAIN`
-_REFINEMENT = 0.03  # the worth of improving a region's best run by epsilon
+_REFINEMENT = 0.05  # the worth of improving a region's best run by epsilon
 _CLEAR_GAIN, _LEAST_GAIN, _AGREEING = 0.3, 0.1, 0.5  # in epsilons
 _LONG_WAY = 0.15  # as a share of the unit cube's diagonal
 _DOUBT = 1.5  # scouting widens the posterior so, since a fitted surrogate is too sure of itself
@@ -51,10 +51,14 @@ class Outlook:
         return Basins(self.search, self.fitted, self._heights, self.epsilon)
 
     @cached_property
+    def agreeing(self) -> int:
+        """How many basins end at the best level. The more do, the likelier the next does too."""
+        return max(int((self.basins.records <= self.best + _AGREEING * self.epsilon).sum()), 1)
+
+    @property
     def unsettled(self) -> float:
-        """The doubt about the optimum's level, which falls as more basins end at the same one."""
-        agreeing = (self.basins.records <= self.best + _AGREEING * self.epsilon).sum()
-        return 1 / max(int(agreeing), 1)
+        """The doubt about the optimum's level."""
+        return min(2 / self.agreeing, 1.0)
 
     def update(self, pending: np.ndarray, pool: np.ndarray) -> None:
         """`pool` holds the points that climbs may start from."""
@@ -120,7 +124,7 @@ class Outlook:
         basins = self.basins
         open_basins = (basins.records > self.threshold) & basins.unclaimed(self.pending)
         points, owners = basins.trials(np.flatnonzero(open_basins))
-        if not len(points):
+        if not len(points) or self.agreeing == 1:
             return Choice(-1.0, self.pool[0], "descent")
         mean, sd = self.gp.predict(points)
         records = basins.records[owners]
@@ -130,7 +134,8 @@ class Outlook:
         value = value + self.search.steering(points)[0]
         few = np.argsort(-value, kind="stable")[:40]
         value = value[few] + self._log_apart(points[few])
-        return Choice(np.exp(value.max()), points[few[value.argmax()]], "descent")
+        worth = (1 - 1 / self.agreeing) ** 2 * np.exp(value.max())
+        return Choice(worth, points[few[value.argmax()]], "descent")
 
     def scouting(self, even: np.ndarray) -> Choice:
         """The run that tells the most about all the places where a new region may still lie.
@@ -169,11 +174,12 @@ class Outlook:
         ridges = np.maximum(self.heights, self.threshold) + RIDGE * self.epsilon
         words = self.search.space.words
         seen = log_chance_new(self.gp, points, self.threshold, self.known, ridges, words)
-        # On a long way, the surrogate may have smoothed a low ridge away.
+        # A surrogate whose length scales exceed a long way may have smoothed a low ridge away.
         lengths = self.gp.kernel.lengths
         scales = _LONG_WAY * np.sqrt(len(lengths)) * np.maximum(lengths / lengths.min() / 2, 1)
         ways = cdist(points / scales, self.known / scales).min(axis=1)
-        return np.maximum(seen, np.log(-0.5 * unsure * np.expm1(-(ways**4)) + 1e-300))
+        blind = np.exp(-((cdist(points / lengths, self.known / lengths).min(axis=1) * 1.5) ** 4))
+        return np.maximum(seen, np.log(-0.5 * unsure * blind * np.expm1(-(ways**4)) + 1e-300))
 
     def _promising(self, score: Score, count: int) -> np.ndarray:
         value = score(*self.pool_moments)[0] + self.pool_feasible

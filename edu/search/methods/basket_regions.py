@@ -34,15 +34,17 @@ class RegionSeeker:
         if options["descending"]:
             new = max(new, outlook.descent(), key=lambda choice: choice.worth)
         refinements = [outlook.refinement()] if options["refining"] and len(outlook.found) else []
-        best = max(new, outlook.lower_level(), *refinements, key=lambda choice: choice.worth)
+        lower = outlook.lower_level()
+        best = max(new, lower, *refinements, key=lambda choice: choice.worth)
         if best.worth >= _FAIR:
             return best
         if options["second_opinion"] and self._second:
             self._second.update(pending, self.pool)
-            if (other := self._second.new_region()).worth > max(
-                _SECOND_RANK * new.worth, _WORTH_A_TRY
-            ):
+            other = self._second.new_region()
+            if other.worth > max(_SECOND_RANK * new.worth, _WORTH_A_TRY):
                 return other._replace(reason="second opinion")
+        if lower.worth > max(new.worth / 2, _WORTH_A_TRY / 2):
+            return lower  # a level that is too high makes false finds of the regions' rims
         if refinements and refinements[0].worth > new.worth:
             return refinements[0]
         if best.worth < _HOPELESS:
