@@ -9,6 +9,7 @@ import argparse
 import json
 import warnings
 from collections.abc import Callable
+from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -154,13 +155,15 @@ def main() -> None:
     parser.add_argument("study", choices=STUDIES)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--only", default="", help="the trials whose name holds this text")
+    parser.add_argument(
+        "--only", default="*", help="a pattern for the names of trials, as in *fine"
+    )
     parser.add_argument("--out", type=Path, default=Path("benchmarks/study/calibration"))
     given = parser.parse_args()
     given.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore")
     seeds, rows = range(given.first_seed, given.first_seed + given.seeds), []
-    chosen = [each for each in STUDIES[given.study].items() if given.only in each[0]]
+    chosen = [each for each in STUDIES[given.study].items() if fnmatch(each[0], given.only)]
     trials = [(seed, *each) for seed in seeds for each in chosen]
     for seed, name, trial in track(trials, given.study):
         file = given.out / f"{given.study} {name} {seed}.json"
