@@ -7,7 +7,7 @@ may repeat its setting. A coarse level that tells nothing is left out altogether
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -124,7 +124,8 @@ def combined(fine: Search, coarse: Search) -> tuple[Search, Agreement]:
         return fine, replace(agreement, warning=warning)
     corrected = np.full(len(coarse.x), np.nan)
     corrected[coarse.ok] = sign * link.corrected(rough.x, rough.values)
-    both = {field.name: getattr(fine, field.name) for field in fields(Search) if field.init} | {
+    both: dict[str, Any] = {f.name: getattr(fine, f.name) for f in fields(Search) if f.init}
+    both |= {
         "x": np.vstack([fine.x, coarse.x]),
         "told": np.r_[fine.told, corrected],
         "outputs": [*fine.outputs, *coarse.outputs],

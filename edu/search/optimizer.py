@@ -270,7 +270,8 @@ class Optimizer:
         """The results' scatter, the discounted runs with reasons, and the runs out of range."""
         with threadpool_limits(1):
             levels = self._levels()
-            discounted, outside = {}, []
+            discounted: dict[int, str] = {}
+            outside: list[int] = []
             for search, ledger in zip(
                 (levels.both, levels.coarse), self._runs.values(), strict=True
             ):

@@ -26,9 +26,10 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
     from edu.search.optimizer import Optimizer
 
     config, runs = campaign.config, in_space(campaign, runs)
+    goal: dict[str, Any] = {**config.objective.goal_arguments(), "prefer": config.preference}
     optimizer = Optimizer(
         config.space([run.params for run in runs]).parameters,
-        **config.objective.goal_arguments() | {"prefer": config.preference},
+        **goal,
         noise=config.objective.noise,
         constraints=config.constraints,
         method=config.search.method,
@@ -81,7 +82,7 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
     count = len(cases) - len(first)
     if number == 0:
         earlier = [run.params for run in in_space(campaign, own) if run.status != "withdrawn"]
-        method, space, fit = config.design.method, config.space(earlier), {}
+        method, space, fit = str(config.design.method), config.space(earlier), {}
         points = initial_design(space, count, method, config.seed, earlier + first)
     else:
         optimizer, told = informed_optimizer(campaign, runs)

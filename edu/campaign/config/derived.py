@@ -96,7 +96,7 @@ class Formulas:
     ) -> tuple[dict[str, float], dict[str, str]]:
         """The outputs with the formulas' values behind them, and why any formula has none."""
         values = {OUTPUT_PREFIX * (n in self._formulas) + n: x for n, x in outputs.items()}
-        known = {OUTPUT_PREFIX + name: value for name, value in outputs.items()}
+        known: dict[str, Any] = {OUTPUT_PREFIX + name: value for name, value in outputs.items()}
         known |= {**self._constants, **values, **params}
         reasons: dict[str, str] = {}
         for name, formula in self._formulas.items():

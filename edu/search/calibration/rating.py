@@ -125,7 +125,8 @@ class Costs:
                     "runs have as an output. Correct the name, or give the runs that output."
                 )
             self.models[name] = model
-        one, other = self.space.sample(512, np.random.default_rng(0)).reshape(2, 256, -1)
+        sample = self.space.sample(512, np.random.default_rng(0))
+        one, other = sample[:256], sample[256:]
         gaps = np.abs(self.values(one) - self.values(self.space.snap(np.where(free, other, one))))
         # The median gap between two random points of a range is 0.29 of it.
         self.scale = float(np.median(gaps[gaps > 0])) / 0.29 if (gaps > 0).any() else 1.0
