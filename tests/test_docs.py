@@ -63,6 +63,8 @@ def test_the_fragments_are_valid_in_a_campaign_file(page):
     for block in blocks(page, "yaml"):
         fragment = parse_yaml(block, page)
         typed = merged(engine, fragment)
+        if "stop" in fragment:
+            typed = merged({"objective": {"per": ["RPM", "CN"]}}, typed)
         if "kind" in fragment.get("simulator", {}):
             typed["simulator"] = fragment["simulator"]
         assert validate(typed, page).name
