@@ -1,4 +1,4 @@
-# The engine campaign of the EDU paper. config/README.md explains every key.
+# The engine campaign of the EDU paper. docs/configuration.md explains every key.
 # yaml-language-server: $schema=../workflow/schemas/config.schema.json
 name: engine
 seed: 0
