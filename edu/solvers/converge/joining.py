@@ -14,7 +14,8 @@ from edu.tables.series import Series
 def read_series(paths: Iterable[Path]) -> Series | None:
     """These files, oldest first. None if they hold no row."""
     joined = series.read_series(paths, mend=_continue_integrals, clock=0)
-    if joined and not (any(joined.names) and (np.diff(joined.time) >= 0).all()):
+    has_columns = joined and len(joined.names) > 1 and any(joined.names)
+    if joined and not (has_columns and (np.diff(joined.time) >= 0).all()):
         raise UserError(
             f"{joined.path} is no time series, whose header names each column and whose first "
             "column rises. Check that it is the right file, and not damaged."

@@ -22,7 +22,7 @@ def test_a_repeated_name_must_be_qualified():
 
 
 def test_a_file_that_is_no_time_series_is_refused():
-    with pytest.raises(UserError, match=r"mech_check\.out, line"):
+    with pytest.raises(UserError, match=r"mech_check\.out is no time series"):
         read_series([sample("v3.0-diesel/mech_check.out")])
 
 
