@@ -143,7 +143,6 @@ STUDIES: dict[str, dict[str, Trial]] = {
         for name, trial in {
             "table": partial(table, Ignition, batches(70, size), prefer=LEAST_POWER),
             "target": partial(tolerable_runs, size),
-            "bowls": partial(regions, "bowls", size),
             "wells": partial(regions, "wells", size),
         }.items()
     },

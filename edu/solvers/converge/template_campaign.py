@@ -11,8 +11,8 @@ from edu.solvers.converge.template_controls import GRID
 from edu.solvers.converge.templating import Conversion
 
 _UNITS = {"SOI": "CAD", "RPM": "rpm", "GPP": "W"}
-# Of a budget of 70; docs/basket.md has the measurement.
-_BASKET_DESIGN = 15
+# For four parameters and a budget of 70; docs/calibration.md has the measurement.
+_BASKET_DESIGN = 8
 
 
 def describe(conversion: Conversion, dest: Path) -> MadeTemplate:
