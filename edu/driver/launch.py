@@ -11,7 +11,7 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 
 from edu.campaign.config import Config
-from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.campaign import Campaign, NewerFormatError
 from edu.driver.invocation import Invocation
 from edu.driver.journal import Journal
 from edu.driver.profile import Profile
@@ -53,6 +53,8 @@ def _leave_word(invocation: Invocation, error: Exception) -> None:
         return
     try:
         stored = Campaign.read(folder)
+    except NewerFormatError:
+        return
     except (UserError, OSError):
         stored = None
     notify = stored.config.notify if stored and not os.isatty(2) else None

@@ -118,9 +118,9 @@ def test_a_folder_of_format_1_opens_whole_and_extends(format_1):
     state = work.status()
     counts = [state[key] for key in ("ok", "failed", "withdrawn", "imported")]
     assert counts == [3, 1, 1, 1]
-    assert state["jobs"] == [
-        {"case": 6, "job": None, "state": "waiting for a driver", "attempts": 1}
-    ]
+    (job,) = state["jobs"]
+    assert [job[key] for key in ("case", "job", "attempts")] == [6, None, 1]
+    assert job["state"] == "waiting for a driver"
 
     work.snakemake("--configfile", "campaign.yaml", "--config", "budget=8")
     after = work.table()

@@ -25,6 +25,10 @@ FORMAT = 2
 MANIFEST = "campaign.json"
 
 
+class NewerFormatError(UserError):
+    """Nothing may be written to such a folder, not even to its log."""
+
+
 @dataclass(frozen=True)
 class _Manifest:
     identity: str
@@ -64,7 +68,7 @@ class Campaign:
         if not isinstance(version, int):
             raise UserError(f"{file} was not written by edu. Choose another directory.")
         if version > FORMAT:
-            raise UserError(
+            raise NewerFormatError(
                 f"{file} has format {version}, from a newer edu; this one reads up to format "
                 f"{FORMAT}. Upgrade edu. Nothing was changed."
             )

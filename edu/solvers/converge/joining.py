@@ -8,14 +8,15 @@ import numpy as np
 
 from edu.errors import UserError
 from edu.tables import series
+from edu.tables.headings import is_clock
 from edu.tables.series import Series
 
 
 def read_series(paths: Iterable[Path]) -> Series | None:
     """These files, oldest first. None if they hold no row."""
     joined = series.read_series(paths, mend=_continue_integrals, clock=0)
-    has_columns = joined and len(joined.names) > 1 and any(joined.names)
-    if joined and not (has_columns and (np.diff(joined.time) >= 0).all()):
+    has_clock = joined and (is_clock(joined.names[0]) or joined.units[0])
+    if joined and not (has_clock and (np.diff(joined.time) >= 0).all()):
         raise UserError(
             f"{joined.path} is no time series, whose header names each column and whose first "
             "column rises. Check that it is the right file, and not damaged."
