@@ -104,7 +104,7 @@ def test_every_message_under_troubleshooting_is_in_the_source():
 
 def test_the_readmes_figures_stand_on_the_pages_that_it_names():
     section = README.read_text().partition("\n## How well it works\n")[2].partition("\n## ")[0]
-    rows = re.findall(r"^\|.*\]\((docs/[\w-]+\.md).*\|(.*)\|$", section, re.MULTILINE)
+    rows = re.findall(r"^\| [^|]*\]\((docs/[\w-]+\.md)[^|]*\|(.*)\|$", section, re.MULTILINE)
     assert rows
     for page, figures in rows:
         measured = re.findall(NUMBER, (ROOT / page).read_text())
