@@ -62,6 +62,25 @@ def main() -> None:
                 f"{runs.cpu_seconds.median():.1f}, most {runs.cpu_seconds.max():.1f}; heat and "
                 f"unburnt fuel together {min(sums):.1%} to {max(sums):.1%}"
             )
+    compare_meshes()
+
+
+def compare_meshes() -> None:
+    """At the points that have been run on both."""
+    angles = {
+        mesh: {
+            str(result["point"]): ca50(result)
+            for result in map(read_json, RESULTS.glob(f"runs/{mesh}-*.json"))
+        }
+        for mesh in MESHES_PER_CYLINDER
+    }
+    both = pd.DataFrame(angles).dropna()
+    if len(both) > 2:
+        rms = np.sqrt(((both.wedge - both.sector) ** 2).mean())
+        print(
+            f"CA50 of {len(both)} points that fire on both meshes: correlation "
+            f"{both.wedge.corr(both.sector):.3f}, difference {rms:.2f} CAD rms"
+        )
 
 
 if __name__ == "__main__":
