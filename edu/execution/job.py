@@ -22,7 +22,7 @@ from edu.campaign.store.case import Case
 from edu.errors import UserError
 from edu.execution import brakes, decks, policy, settle, witnesses
 from edu.execution.liveness import is_live, wait_until
-from edu.execution.watch import Termination, Watch
+from edu.execution.watch import FOLDER_LOST, Termination, Watch
 from edu.files import is_disk_full, read_json
 from edu.processes import Process
 from edu.schedulers import SCHEDULERS, Ending
@@ -139,7 +139,7 @@ class CaseJob:
         except FileNotFoundError:
             if case.has_folder():
                 raise
-            return End(time.time(), "interrupted", witnesses.FOLDER_LOST, needs_proof=True)
+            return End(time.time(), "interrupted", FOLDER_LOST, needs_proof=True)
         seen = self._watch(attempt).run()
         now, job = time.time(), Ending()
         if seen.exit_code is not None:

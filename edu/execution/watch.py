@@ -18,6 +18,7 @@ from edu.execution.pace import PaceLog
 from edu.files import has_room, read_json
 from edu.solvers.base import Solver
 
+FOLDER_LOST = "the case's folder was moved or deleted"
 GRACE_SECONDS = 3
 # A scheduler signals the solver and us in no fixed order.
 SIGNAL_LAG_SECONDS = 0.5
@@ -172,7 +173,7 @@ class Watch:
         if child.returncode is None:
             leftovers.reap(child.pid)
         if not self.case.has_folder():
-            return "interrupted", "the case's folder was moved or deleted"
+            return "interrupted", FOLDER_LOST
         self._disk_was_full |= not self._has_room()
         # Not by the clock, which runs on while a job is suspended.
         self._silence += interval

@@ -11,13 +11,12 @@ from edu.campaign.store.case import Case
 from edu.errors import UserError
 from edu.execution.ending import Evidence, weigh
 from edu.execution.liveness import signature
-from edu.execution.watch import Seen
+from edu.execution.watch import FOLDER_LOST, Seen
 from edu.schedulers import SCHEDULERS, Ending
 from edu.solvers.base import Solver, Verdict
 from edu.solvers.logs import Logs, attempt_lines
 from edu.solvers.shell import ShellSolver
 
-FOLDER_LOST = "the case's folder was moved or deleted"
 _LAST_LINES = 50
 _FULL_DISK = re.compile("No space left on device|Disk quota exceeded")
 _ABSOLUTE_PATH = re.compile(r"(?<=[\s'\"(])/[^\s'\":,)\0]+")
@@ -57,8 +56,7 @@ def end_of(solver: Solver, case: Case, attempt: Attempt, seen: Seen, job: Ending
     if attempt.step.name == "solver":
         (now, share), before = headway(solver, case), attempt.start.progress
         progressed = now is not None and (before is None or now > before)
-    outcome, reason, needs_proof = vars(judgement).values()
-    return End(at, outcome, reason, seen.exit_code, progressed, share, needs_proof)
+    return End(at, exit_code=seen.exit_code, progressed=progressed, share=share, **vars(judgement))
 
 
 def headway(solver: Solver, case: Case) -> tuple[float | None, float | None]:
