@@ -9,9 +9,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from edu.errors import UserError, suggestion
-from edu.search.backends import ModelBuilder, backend_for, proposer
+from edu.search.backends import ModelBuilder, backend_for
+from edu.search.batch import Method, whole_batch
 from edu.search.checks import positive, whole
-from edu.search.designs import fill_gaps, settings_left, unit_design
+from edu.search.designs import settings_left, unit_design
 from edu.search.diagnosis import (
     Diagnosis,
     ResultsWarning,
@@ -23,8 +24,7 @@ from edu.search.goal import Goal, Outputs, output_column
 from edu.search.ledger import Ledger
 from edu.search.levels import FIDELITIES, LEEWAY, Agreement, Levels, combined, uselessness
 from edu.search.methods import METHODS
-from edu.search.penalties import BESIDE, unchecked_records
-from edu.search.space import Point, Space, is_new
+from edu.search.space import Point, Space
 from edu.search.state import Search
 
 if TYPE_CHECKING:
@@ -291,23 +291,8 @@ class Optimizer:
         search.record["backend"] = self.backend
         if not len(search.taken) and not informed:
             return unit_design(self.space, count, "maxpro", self._seed, search.taken)
-        proposed = _second_looks(search)[:count]
-        if informed and len(proposed) < count:
-            try:
-                propose = proposer(self.method, self.backend, self._model)
-                proposed = np.vstack([proposed, propose(search, count - len(proposed))])
-            except UserError:
-                raise
-            except (ArithmeticError, IndexError, RuntimeError, ValueError) as error:
-                # A numerical accident must not end a campaign whose runs take a day each.
-                search.warn(f"Method '{self.method}' failed ({error}); filling gaps instead.")
-        kept = search.x[:0]
-        for point in self.space.snap(proposed[np.isfinite(proposed).all(axis=1)])[:count, None]:
-            if search.allowed(point)[0] and is_new(point, kept)[0]:
-                kept = np.vstack([kept, point])
-        taken = np.vstack([search.taken, kept])
-        rest = fill_gaps(self.space, count - len(kept), taken, search.rng, search.safe)
-        return np.vstack([kept, rest])
+        method = Method(self.method, self.backend, self._model)
+        return whole_batch(search, count, method if informed else None)
 
     def _ledger(self, fidelity: str) -> Ledger:
         if fidelity not in FIDELITIES:
@@ -343,18 +328,6 @@ class Optimizer:
 
     def _fitted(self) -> Search:
         return self._levels().both
-
-
-def _second_looks(search: Search) -> np.ndarray:
-    """A run beside each result that is too good to take on trust: a narrow optimum, or nonsense."""
-    looks = [search.x[:0]]
-    if search.goal.target is None:
-        for row in unchecked_records(search.taken, search.loss, search.goal.epsilon):
-            steps = search.rng.uniform(-0.3, 0.3, (20, search.space.dimension)) * BESIDE
-            near = search.space.snap(search.x[row] + steps)
-            is_beside = np.abs(near - search.x[row]).max(axis=1) <= BESIDE
-            looks.append(near[search.allowed(near) & is_beside][:1])
-    return np.vstack(looks)
 
 
 def _checked_noise(noise: float | str | None) -> float | str | None:
