@@ -68,6 +68,16 @@ def test_each_cell_is_judged_against_its_own_best(sign):
     assert chances["p_tolerable"].round().tolist() == [1, 0]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_function_that_is_known_exactly_leaves_no_doubt_about_the_best(seed):
+    def nearly_additive(p):  # its fitted prior variance is huge
+        return 5 * p["c"] + 3 * (p["a"] - 0.2 - 0.6 * p["c"]) ** 2 + (p["b"] - 0.5) ** 2
+
+    table = informed(nearly_additive, count=40, epsilon=0.005, seed=seed).table(CELLS)
+    assert (nearly_additive(table) - 5 * table["c"] <= 0.005).all()
+    assert table["p_tolerable"].min() > 0.95
+
+
 def test_an_unreachable_cell_gets_its_least_bad_setting():
     table = informed(lambda p: plane(p) - 1.5 * p["c"], **TARGET).table([{"c": 1}, {"c": 0}])
     assert table["verdict"].tolist() == ["no good setting", "good"]

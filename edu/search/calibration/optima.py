@@ -93,7 +93,9 @@ class Optima:
     def _draw(self, rows: slice, caution: float) -> tuple[np.ndarray, np.ndarray]:
         rivals, rng = self.rivals[rows], np.random.default_rng(0)
         mean, covariance, _ = self.gp.joint(rivals)
-        jitter = 1e-9 * self.gp.kernel.variance * np.eye(rivals.shape[1])
+        # Jitter counts as regret, so it stays far below epsilon however large the prior variance.
+        jitter = np.minimum(1e-9 * self.gp.kernel.variance, (0.01 * self.span[rows]) ** 2)
+        jitter = jitter[:, None, None] * np.eye(rivals.shape[1])
         try:
             roots = np.linalg.cholesky(covariance + jitter)
         except np.linalg.LinAlgError:  # as when exact runs leave only rounding errors
