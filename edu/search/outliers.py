@@ -41,6 +41,8 @@ def contradicted(
         expected = without.warp.inverse(without.gp.predict_mean(x[rows]))
         if (np.abs(values[rows] - expected) < _LEAST_MISS * goal.epsilon).any():
             break
+        if _is_steepening(values[rows], expected, values[others]).any():
+            break
         nonsense = _log_nonsense(values[rows], values[others]).sum()
         if without.evidence + nonsense < choose(kept).evidence:
             break
@@ -49,6 +51,16 @@ def contradicted(
             found[row] = Discount(f"the other runs lead to expect about {shown:.4g} there")
         kept = others
     return found
+
+
+def _is_steepening(values: np.ndarray, expected: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether runs that were expected near one end of the results only went further that way.
+
+    So a cliff begins, as with a late burn beside the misfires, and few runs lie there to show it.
+    """
+    low, high = np.quantile(others, [0.25, 0.75])
+    is_outward = np.where(values > expected, expected > high, expected < low)
+    return is_outward & (np.abs(values / 2 - expected / 2) < np.ptp(others / 2))
 
 
 def _suspects(x: np.ndarray, values: np.ndarray, goal: Goal) -> np.ndarray:

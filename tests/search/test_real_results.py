@@ -66,6 +66,16 @@ def test_a_steep_wall_is_believed():
     assert told(np.exp(12 * bowl(X))).diagnosis().discounted == {}
 
 
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("excess", "is_believed"), [(0.6, True), (6, False)])
+def test_the_start_of_a_cliff_is_believed_but_not_a_wild_result_there(side, excess, is_believed):
+    trend = X[:, 0] + 0.4 * X[:, 1] ** 2
+    last = int(trend.argmax())
+    values = side * changed(trend, last, trend[last] + excess)
+    discounted = told(values, goal="target", target=side * 0.5).diagnosis().discounted
+    assert list(discounted) == ([] if is_believed else [last])
+
+
 @pytest.mark.parametrize("method", ["basket", "ei"])
 def test_a_wild_result_within_the_range_is_discounted_with_a_reason(method):
     row = int(bowl(X).argmin())
@@ -124,6 +134,24 @@ def test_a_batch_descends_several_basins_at_once():
     batch = optimizer.space.to_unit(optimizer.ask(5))
     descents = batch[np.array(optimizer.last_fit["reasons"]) == "descent"]
     assert len(descents) >= 2 and np.ptp(descents, axis=0).max() > 0.2
+
+
+def test_a_basin_that_is_known_to_end_far_too_high_is_not_descended():
+    x = np.r_[np.linspace(0, 1, 14), 1 / 8, 3 / 8, 5 / 8]
+    values = np.cos(8 * np.pi * x) + 24 * np.maximum(x - 0.7, 0) ** 2  # lifts the fourth basin
+    optimizer = Optimizer({"x": (0, 1)}, 0.05, method="basket")
+    optimizer.tell([{"x": each} for each in x], values)
+    assert max(point["x"] for point in optimizer.ask(3)) < 0.7
+
+
+def test_with_no_other_region_in_sight_most_runs_widen_the_known_one():
+    x = np.vstack([X, [[0.35, 0.35]]])
+    optimizer = told(bowl(x), x)
+    batch = optimizer.space.to_unit(optimizer.ask(5))
+    wider = batch[np.array(optimizer.last_fit["reasons"]) == "widening"]
+    assert len(wider) == 4  # the fifth goes on looking elsewhere
+    assert (bowl(wider) <= bowl(x).min() + 0.05).all()
+    assert np.linalg.norm(wider - 0.35, axis=1).min() > 0.1
 
 
 def test_many_runs_in_a_narrow_optimum_do_not_make_penalties_of_the_rest():

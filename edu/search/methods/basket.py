@@ -16,6 +16,7 @@ _PARTS = (
     "scouting",
     "descending",
     "refining",
+    "widening",
     "spreading",
 )
 OPTIONS = dict.fromkeys(_PARTS, True)

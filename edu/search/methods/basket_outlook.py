@@ -20,6 +20,8 @@ _LOWER_LEVEL = 0.5  # the worth of beating the best run by `_CLEAR_GAIN`
 _REFINEMENT = 0.05  # the worth of improving a region's best run by epsilon
 _CLEAR_GAIN, _LEAST_GAIN, _AGREEING = 0.3, 0.1, 0.5  # in epsilons
 _LONG_WAY = 0.15  # as a share of the unit cube's diagonal
+_POINTED = 5.0  # a pointed pit may be so many times deeper than a smooth surrogate allows
+_RAYS = 500  # widening tries so many points on the way from a tolerable run to another setting
 _DOUBT = 1.5  # scouting widens the posterior so, since a fitted surrogate is too sure of itself
 
 
@@ -131,7 +133,9 @@ class Outlook:
         value = log_improvement(mean, sd, records)[0] - np.log(
             records - self.threshold + self.epsilon
         )
-        value = value + self.search.steering(points)[0]
+        # A basin whose bottom is known to lie far above the threshold is a decoy.
+        deep_enough = log_ndtr((self.threshold - mean) / (_POINTED * sd)) + np.log(2)
+        value = value + np.minimum(deep_enough, 0) + self.search.steering(points)[0]
         few = np.argsort(-value, kind="stable")[:40]
         value = value[few] + self._log_apart(points[few])
         worth = (1 - 1 / self.agreeing) ** 2 * np.exp(value.max())
@@ -152,6 +156,20 @@ class Outlook:
         correlation = np.clip(covariance / np.sqrt(np.outer(variance, variance)), 0, 1)
         told = correlation**2 @ np.exp(chances - chances.max())
         return Choice(0.0, places[told.argmax()], "scouting")
+
+    def widening(self) -> Choice | None:
+        """The run that is likely to be tolerable and farthest from those that are known to be."""
+        search, rng = self.search, self.search.rng
+        inner = self.found[rng.integers(len(self.found), size=_RAYS)]
+        outer = self.pool[rng.integers(len(self.pool), size=_RAYS)]
+        shares = np.exp(rng.uniform(np.log(0.02), 0, (_RAYS, 1))) * ~search.space.words
+        points = search.space.snap(inner + shares * (outer - inner))
+        points = points[search.allowed(points) & is_new(points, self.known)]
+        if not len(points):
+            return None
+        chance = self._log_tolerable(*self.gp.predict(points))[0] + search.steering(points)[0]
+        chosen = (2 * chance + np.log(cdist(points, self.known).min(axis=1))).argmax()
+        return Choice(0.0, points[chosen], "widening") if chance[chosen] > np.log(0.5) else None
 
     def exploration(self) -> Choice:
         """The least known place, for when the surrogate sees no hope anywhere and may be wrong."""

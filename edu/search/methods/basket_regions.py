@@ -13,6 +13,7 @@ from edu.search.state import Search
 _FAIR = 0.1  # a run worth this much is made without looking further
 _WORTH_A_TRY = 0.03  # below this, a run is a long shot
 _SECOND_RANK = 3  # the gentler surrogate fits worse, so it must promise this many times more
+_SPARE = 1e-3  # below this, most runs are better spent on the extent of the known regions
 _HOPELESS = 1e-7
 _SCOUTING_TURNS = (1, 3)  # of every five long shots
 
@@ -31,25 +32,31 @@ class RegionSeeker:
             return None
         outlook.update(pending, self.pool)
         new = outlook.new_region()
-        if options["descending"]:
-            new = max(new, outlook.descent(), key=lambda choice: choice.worth)
+        # A descent finds nothing by itself, so it is no use as a long shot.
+        if options["descending"] and (descent := outlook.descent()).worth > _WORTH_A_TRY:
+            new = max(new, descent, key=lambda choice: choice.worth)
         refinements = [outlook.refinement()] if options["refining"] and len(outlook.found) else []
         lower = outlook.lower_level()
         best = max(new, lower, *refinements, key=lambda choice: choice.worth)
         if best.worth >= _FAIR:
             return best
+        hope = best.worth
         if options["second_opinion"] and self._second:
             self._second.update(pending, self.pool)
             other = self._second.new_region()
             if other.worth > max(_SECOND_RANK * new.worth, _WORTH_A_TRY):
                 return other._replace(reason="second opinion")
+            hope = max(hope, other.worth)
         if lower.worth > max(new.worth / 2, _WORTH_A_TRY / 2):
             return lower  # a level that is too high makes false finds of the regions' rims
         if refinements and refinements[0].worth > new.worth:
             return refinements[0]
+        turn = (len(self.search.x) + len(pending)) % 5
+        is_spare = hope < _SPARE and turn != _SCOUTING_TURNS[0] and len(outlook.found)
+        if is_spare and options["widening"] and (wider := outlook.widening()):
+            return wider
         if best.worth < _HOPELESS:
             return outlook.exploration()
-        turn = (len(self.search.x) + len(pending)) % 5
         if options["scouting"] and new.worth < _WORTH_A_TRY and turn in _SCOUTING_TURNS:
             return outlook.scouting(even=~is_new(self.pool, self.even))
         return new
