@@ -1,15 +1,17 @@
 """Print the tables of docs/benchmarks.md from the study's results.
 
-python benchmarks/benchmark_tables.py benchmarks/study/results.nc
+python benchmarks/benchmark_tables.py benchmarks/study/results.nc [--leads]
 """
 
 import sys
+from dataclasses import astuple
+from itertools import permutations
 
 import numpy as np
 import xarray as xr
 
 from edu.benchmark.results import mean_and_error, replicates_of
-from edu.benchmark.specs import ProblemSpec
+from edu.benchmark.specs import MethodSpec, ProblemSpec
 from edu.benchmark.study import ASYNCHRONOUS, IN_BATCHES
 
 FAMILIES = (("wells", "draw", "steep"), ("pits", "crate"))
@@ -64,6 +66,29 @@ def families_row(families: dict[str, Methods], method: str) -> dict[str, object]
     )
 
 
+def is_claim(first: MethodSpec, second: MethodSpec) -> bool:
+    """The paper's claims set EDU against chance, or against a method that differs in one way."""
+    differences = sum(a != b for a, b in zip(astuple(first), astuple(second), strict=True))
+    return first.name == "edu" and (differences == 1 or second.name == "random")
+
+
+def leads(methods: Methods) -> dict[str, dict[str, object]]:
+    """EDU's leads, seed by seed."""
+    rows: dict[str, dict[str, object]] = {}
+    for first, second in permutations(methods, 2):
+        if not is_claim(MethodSpec.parse(first), MethodSpec.parse(second)):
+            continue
+        ours, theirs = (own.isel(run=-1) for own in xr.align(methods[first], methods[second]))
+        rows[f"{first}` less `{second}"] = {
+            "n": ours.sizes["seed"],
+            "Coverage": estimate(ours.coverage - theirs.coverage),
+            "Gap / ε": estimate((ours.gap - theirs.gap) / ours.epsilon, 3),
+            "Tolerable runs": estimate(ours.tolerable - theirs.tolerable, 1),
+            "SF2, projected": estimate(ours.sf2_projected - theirs.sf2_projected, 3),
+        }
+    return rows
+
+
 def print_speed_up(title: str, methods: Methods) -> None:
     for label in ASYNCHRONOUS:
         name = label.split(":")[0]
@@ -88,6 +113,8 @@ def main() -> None:
                 rows[method]["One row in the basket"] = int((own.basket_rows == 1).sum())
         print_table(label, rows)
         print_speed_up(label, methods)
+        if "--leads" in sys.argv[2:]:
+            print_table(f"{label}, differences", leads(methods))
 
     for names in FAMILIES:
         families = {name: problems.get(str(ProblemSpec.parse(name)), {}) for name in names}
