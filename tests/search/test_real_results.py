@@ -144,14 +144,18 @@ def test_a_basin_that_is_known_to_end_far_too_high_is_not_descended():
     assert max(point["x"] for point in optimizer.ask(3)) < 0.7
 
 
-def test_with_no_other_region_in_sight_most_runs_widen_the_known_one():
+@pytest.mark.parametrize("seed", range(3))
+def test_with_no_other_region_in_sight_most_runs_widen_the_known_one(seed):
+    def steep(x):  # a region 0.03 in radius, too small to hide a ridge
+        return 64 * bowl(x)
+
     x = np.vstack([X, [[0.35, 0.35]]])
-    optimizer = told(bowl(x), x)
+    optimizer = told(steep(x), x, seed=seed)
     batch = optimizer.space.to_unit(optimizer.ask(5))
     wider = batch[np.array(optimizer.last_fit["reasons"]) == "widening"]
     assert len(wider) == 4  # the fifth goes on looking elsewhere
-    assert (bowl(wider) <= bowl(x).min() + 0.05).all()
-    assert np.linalg.norm(wider - 0.35, axis=1).min() > 0.1
+    assert (steep(wider) <= steep(x).min() + 0.05).all()
+    assert np.linalg.norm(wider - 0.35, axis=1).min() > 0.015
 
 
 def test_many_runs_in_a_narrow_optimum_do_not_make_penalties_of_the_rest():
