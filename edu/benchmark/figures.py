@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from edu.benchmark import engine
 from edu.benchmark.results import replicates_of
 from edu.benchmark.specs import ENGINE, MethodSpec, ProblemSpec
-from edu.problems import get_problem
+from edu.problems import PROBLEMS, get_problem
 from edu.search.designs import lhs
 from edu.search.gp import fit
 from edu.search.kernels import Structure
@@ -69,10 +69,10 @@ def curves(spec: ProblemSpec, methods: dict[str, xr.Dataset]) -> Figure:
                 "label": f"{method} ({own.sizes['seed']})",
             }
             names.append(parsed.name)
-            _band(left, own.tolerable if spec.name == ENGINE else own.coverage, style)
+            _band(left, own.coverage if spec.name in PROBLEMS else own.tolerable, style)
             _band(right, own.gap / own.epsilon, style)
         title = "One at a time" if batch == 1 else f"Batches of {batch}"
-        measure = "Tolerable runs" if spec.name == ENGINE else "Coverage"
+        measure = "Coverage" if spec.name in PROBLEMS else "Tolerable runs"
         left.set(xlabel="Runs", ylabel=measure, title=title)
         right.set(xlabel="Runs", ylabel="Gap / epsilon", title=title)
         right.set_yscale("symlog", linthresh=0.001, linscale=0.3)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import erf
 
 from edu.search.spread import space_filling
 
@@ -31,3 +32,15 @@ def spread(tolerable_points: np.ndarray, projection: Sequence[int]) -> dict[str,
     projected = whole if keeps_all else space_filling(tolerable_points[:, projection])
     names = ("sf1", "sf2", "sf1_projected", "sf2_projected")
     return dict(zip(names, (*whole, *projected), strict=True))
+
+
+def error_bars(truth: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> dict[str, float]:
+    """How well normal predictions hold. The CRPS is that of Gneiting and Raftery (2007)."""
+    z = np.abs(truth - mean) / np.maximum(sd, 1e-300)
+    with np.errstate(over="ignore"):
+        spread = sd * (np.sqrt(2) * np.exp(-0.5 * z**2) - 1) / np.sqrt(np.pi)
+    return {
+        "within_2_sd": float(np.mean(z <= 2)),
+        "beyond_4_sd": float(np.mean(z > 4)),
+        "crps": float(np.mean(np.abs(truth - mean) * erf(z / np.sqrt(2)) + spread)),
+    }

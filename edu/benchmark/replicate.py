@@ -10,31 +10,37 @@ from typing import Any
 import numpy as np
 
 from edu.benchmark import metrics
+from edu.benchmark.outside.base import Columns
+from edu.benchmark.peers import PEERS
 from edu.benchmark.specs import MethodSpec
 from edu.benchmark.study import Replicate
 from edu.benchmark.tasks import Points, Task, task_for
+from edu.errors import UserError
 from edu.search.diagnosis import ResultsWarning
 from edu.search.goal import Goal
 from edu.search.optimizer import Optimizer
 
 RUN_TIME_SIGMA = 0.5  # simulated run times are log-normal, with a median of 1
+RUNS_AT_CHECK = 35  # after so many runs of an outside problem, the error bars meet fresh points
+_FRESH = 300
 # They take results for exact anyway. Declaring it spares the test for scatter behind their warning.
 _NUGGET_METHODS = ("edu", "ei", "logei", "contour", "robot")
 
 
 def run_replicate(replicate: Replicate) -> dict[str, Any]:
     """The runs and their metrics, ready for JSON."""
-    task = task_for(replicate.problem, replicate.seed)
+    task = task_for(replicate.problem, replicate.seed, replicate.data)
     campaign = _Campaign(task, replicate.method)
     durations = np.random.default_rng(replicate.seed).lognormal(
         0, RUN_TIME_SIGMA, replicate.problem.runs
     )
     schedule = _keep_in_flight if replicate.method.asynchronous else _run_in_batches
     makespan = schedule(campaign, durations, replicate.method.batch)
-    points, values = task.space.to_unit(campaign.points), np.array(campaign.values)
-    curves, totals = _measure(task, points, values)
-    totals |= {
-        "basket_rows": len(campaign.optimizer.basket()),
+    points = task.space.to_unit(campaign.points)
+    curves, totals = _measure(task, points, campaign.outputs)
+    if isinstance(campaign.optimizer, Optimizer):
+        totals["basket_rows"] = len(campaign.optimizer.basket())
+    totals |= campaign.error_bars | {
         "makespan": makespan,
         "seconds_per_proposal": float(np.mean(campaign.seconds)),
     }
@@ -53,26 +59,13 @@ class _Campaign:
     """Runs are recorded in the order of their start, and told to the optimizer as they end."""
 
     def __init__(self, task: Task, method: MethodSpec) -> None:
-        options = dict(method.options)
-        if method.name == "robot" and task.truth:
-            # As in the paper, ROBOT is told how many solutions there are.
-            options.setdefault("count", task.truth.region_count)
-        self.task = task
-        self.optimizer = Optimizer(
-            task.bounds,
-            method=method.name,
-            lam=method.lam,
-            options=options,
-            spread_over=task.spread_over,
-            seed=task.seed,
-            backend=method.backend,
-            noise=0 if method.name in _NUGGET_METHODS else None,
-            **task.goal,
-        )
-        self.points: Points = list(task.initial[0])
-        self.values: list[float] = list(task.initial[1])
+        self.task, self.optimizer = task, _searcher(task, method)
+        self.points: Points = []
+        self.outputs: list[dict[str, float]] = []
         self.seconds: list[float] = []
-        self.optimizer.tell(self.points, self.values)
+        self.error_bars: dict[str, float] = {}
+        self._told = 0
+        self.finish(self._add(*task.initial))
 
     def start(self, count: int) -> slice:
         began = time.process_time()
@@ -83,12 +76,48 @@ class _Campaign:
         if faults := [text for text in self.optimizer.last_fit["warnings"] if text not in advice]:
             # A campaign carries on by filling gaps; here that would pass for the method's result.
             raise RuntimeError(" ".join(faults))
-        self.points += points
-        self.values += list(self.task.evaluate(points))
-        return slice(len(self.points) - count, len(self.points))
+        return self._add(points, self.task.evaluate(points))
 
     def finish(self, runs: slice) -> None:
-        self.optimizer.tell(self.points[runs], self.values[runs])
+        task, outputs = self.task, self.outputs[runs]
+        self.optimizer.tell(self.points[runs], [run[task.output] for run in outputs], outputs)
+        self._told += len(outputs)
+        if task.outside and self._told == RUNS_AT_CHECK and isinstance(self.optimizer, Optimizer):
+            fresh = task.space.from_unit(
+                task.space.sample(_FRESH, np.random.default_rng(task.seed))
+            )
+            mean, sd = self.optimizer.predict(fresh)[["mean", "sd"]].to_numpy().T
+            self.error_bars = metrics.error_bars(task.evaluate(fresh)[task.output], mean, sd)
+
+    def _add(self, points: Points, columns: Columns) -> slice:
+        self.points += points
+        self.outputs += [{n: float(v[i]) for n, v in columns.items()} for i in range(len(points))]
+        return slice(len(self.points) - len(points), len(self.points))
+
+
+def _searcher(task: Task, method: MethodSpec) -> Any:
+    outside = task.outside
+    derived = outside.derived if outside and method.formulas else {}
+    if method.name in PEERS:
+        if task.goal.get("target") is not None:
+            raise UserError(f"{method.name} takes no target. Compare it on another problem.")
+        limits = task.goal.get("limits", {})
+        return PEERS[method.name](task.bounds, task.output, derived, limits, task.seed)
+    options = dict(method.options)
+    if method.name == "robot" and task.truth:
+        # As in the paper, ROBOT is told how many solutions there are.
+        options.setdefault("count", task.truth.region_count)
+    return Optimizer(
+        task.bounds,
+        method=method.name,
+        lam=method.lam,
+        options=options,
+        spread_over=task.spread_over,
+        seed=task.seed,
+        backend=method.backend,
+        noise=0 if method.name in _NUGGET_METHODS else None,
+        **task.goal | ({"output": task.output, "derived": derived} if derived else {}),
+    )
 
 
 def _run_in_batches(campaign: _Campaign, durations: np.ndarray, size: int) -> float:
@@ -114,11 +143,11 @@ def _keep_in_flight(campaign: _Campaign, durations: np.ndarray, slots: int) -> f
 
 
 def _measure(
-    task: Task, points: np.ndarray, values: np.ndarray
+    task: Task, points: np.ndarray, outputs: list[dict[str, float]]
 ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
     goal, truth = Goal(**task.goal), task.truth
-    objectives = goal.objective(values)
-    minimum = truth.minimum if truth else task.goal["lower_bound"]
+    values, minimum = np.array([run[task.output] for run in outputs]), task.minimum
+    objectives = goal.eligible_loss(values, outputs)
     threshold = minimum + goal.epsilon
     curves = {
         "objective": objectives,

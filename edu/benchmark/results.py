@@ -11,7 +11,7 @@ from edu.errors import UserError
 from edu.files import read_json
 
 CURVES = {
-    "objective": "the objective of each run",
+    "objective": "the objective of each run that keeps to the limits",
     "coverage": "share of the near-optimal regions that hold a run",
     "gap": "best objective so far less the true minimum",
     "tolerable": "tolerable runs so far, the initial design included",
@@ -25,6 +25,9 @@ TOTALS = {
     "basket_rows": "rows of the final basket",
     "regions": "true number of near-optimal regions",
     "epsilon": "the tolerance",
+    "within_2_sd": "share of fresh points within two standard deviations, after 35 runs",
+    "beyond_4_sd": "share of them beyond four",
+    "crps": "their mean continuous ranked probability score, in the objective's units",
     "makespan": "simulated length of the sequential phase, in median run times",
     "seconds_per_proposal": "CPU seconds",
 }

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from edu.benchmark.outside import OUTSIDE
+from edu.benchmark.peers import PEERS
 from edu.errors import UserError, suggestion
 from edu.problems import PROBLEMS
 from edu.search.backends import BOTORCH_METHODS
@@ -22,6 +24,7 @@ _SIZES = {
     ("crate", 2): (20, 80),
     (ENGINE, 4): (40, 30),
 }
+_OUTSIDE_SIZES = (20, 50)
 _SETTING = re.compile(r"(\w+)=([\w.+-]+)", re.ASCII)  # narrow, since labels name folders
 
 
@@ -35,20 +38,25 @@ class ProblemSpec:
     @classmethod
     def parse(cls, text: str) -> "ProblemSpec":
         name, settings = _split(text)
-        known = [*PROBLEMS, ENGINE]
+        known = [*PROBLEMS, ENGINE, *OUTSIDE]
         if name not in known:
             raise UserError(f"There is no problem '{name}'. {suggestion(name, known)}")
         keys = ("d", "initial", "runs")
         for key in settings:
             if key not in keys:
                 raise UserError(f"'{text}': a problem has no '{key}'. {suggestion(key, keys)}")
-        usual = 4 if name == ENGINE else PROBLEMS[name].usual_dimension
+        if name in PROBLEMS:
+            usual = PROBLEMS[name].usual_dimension
+        else:
+            usual = len(OUTSIDE[name].bounds) if name in OUTSIDE else 4
         d = whole(settings.get("d", usual), f"'{text}': d", 1)
-        if name != ENGINE:
+        if name in PROBLEMS:
             PROBLEMS[name].check(d)
         elif d != usual:
-            raise UserError(f"'{text}': the engine has {usual} parameters. Leave d out.")
-        initial, runs = _SIZES.get((name, d), (10 * d, 15 * d))
+            raise UserError(f"'{text}': {name} has {usual} parameters. Leave d out.")
+        initial, runs = (
+            _OUTSIDE_SIZES if name in OUTSIDE else _SIZES.get((name, d), (10 * d, 15 * d))
+        )
         return cls(
             name,
             d,
@@ -68,31 +76,31 @@ class MethodSpec:
     asynchronous: bool = False
     options: tuple[tuple[str, Any], ...] = ()
     backend: str = "numpy"
+    formulas: bool = True  # False hides them, so that the method sees only their final numbers
 
     @classmethod
     def parse(cls, text: str) -> "MethodSpec":
         name, settings = _split(text)
-        if name not in METHODS:
-            raise UserError(f"There is no method '{name}'. {suggestion(name, METHODS)}")
+        if name not in METHODS and name not in PEERS:
+            raise UserError(f"There is no method '{name}'. {suggestion(name, [*METHODS, *PEERS])}")
         batch = whole(settings.pop("batch", cls.batch), f"'{text}': batch", 1)
         lam = positive(settings.pop("lambda", cls.lam), f"'{text}': lambda")
-        asynchronous = settings.pop("asynchronous", cls.asynchronous)
-        if not isinstance(asynchronous, bool):
-            raise UserError(f"'{text}': asynchronous must be true or false.")
+        switches = {
+            key: settings.pop(key, getattr(cls, key)) for key in ("asynchronous", "formulas")
+        }
+        for key, switch in switches.items():
+            if not isinstance(switch, bool):
+                raise UserError(f"'{text}': {key} must be true or false.")
         backend = settings.pop("backend", cls.backend)
         if backend not in (("numpy", "botorch") if name in BOTORCH_METHODS else ("numpy",)):
             raise UserError(f"'{text}': {name} has no backend '{backend}'.")
         for key in settings:
-            keys = [
-                "batch",
-                "lambda",
-                "asynchronous",
-                "backend",
-                *getattr(METHODS[name], "OPTIONS", {}),
-            ]
+            own = getattr(METHODS.get(name), "OPTIONS", {})
+            keys = ["batch", "lambda", *switches, "backend", *own]
             if key not in keys:
                 raise UserError(f"'{text}': {name} has no '{key}'. {suggestion(key, keys)}")
-        return cls(name, batch, lam, asynchronous, tuple(sorted(settings.items())), backend)
+        options = tuple(sorted(settings.items()))
+        return cls(name, batch, lam, options=options, backend=backend, **switches)
 
     def __str__(self) -> str:
         own = [
@@ -100,6 +108,7 @@ class MethodSpec:
             ("lambda", self.lam, MethodSpec.lam),
             ("asynchronous", self.asynchronous, MethodSpec.asynchronous),
             ("backend", self.backend, MethodSpec.backend),
+            ("formulas", self.formulas, MethodSpec.formulas),
         ]
         settings = [(key, value) for key, value, default in own if value != default]
         texts = [f"{key}={_written(value)}" for key, value in [*settings, *self.options]]

@@ -44,19 +44,22 @@ class Replicate:
     problem: ProblemSpec
     method: MethodSpec
     seed: int
+    data: Path | None = None  # the folder of the measurements that some outside problems need
 
     def path(self, folder: Path) -> Path:
         return folder / "replicates" / str(self.problem) / str(self.method) / f"{self.seed}.json"
 
 
-def plan(methods_by_problem: Mapping[str, Iterable[str]], seeds: range) -> list[Replicate]:
+def plan(
+    methods_by_problem: Mapping[str, Iterable[str]], seeds: range, data: Path | None = None
+) -> list[Replicate]:
     """Seed by seed, so that a comparison which is cut short is still balanced."""
     pairs = dict.fromkeys(
         (ProblemSpec.parse(problem), MethodSpec.parse(method))
         for problem, methods in methods_by_problem.items()
         for method in methods
     )
-    return [Replicate(problem, method, seed) for seed in seeds for problem, method in pairs]
+    return [Replicate(problem, method, seed, data) for seed in seeds for problem, method in pairs]
 
 
 def replicate_files(folder: str, seeds: int) -> list[str]:

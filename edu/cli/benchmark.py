@@ -30,7 +30,8 @@ def command(
             "--problems",
             "--problem",
             help="bowls (the default), camel, narrow_camel, rover, engine, wells, draw, steep, "
-            "pits, crate or single, joined by commas. Settings follow colons: bowls:d=4:runs=60",
+            "pits, crate, single, or an engineering problem such as welded_beam, joined by commas. "
+            "Settings follow colons: bowls:d=4:runs=60",
         ),
     ] = None,
     methods: Annotated[
@@ -39,7 +40,8 @@ def command(
             "--methods",
             "--method",
             help="edu, basket, ei, logei, contour, robot or random, joined by commas; all by "
-            "default. Settings follow colons: edu:lambda=0.25:batch=1, basket:asynchronous=true",
+            "default. qlognei and optuna are other tools. Settings follow colons: "
+            "edu:lambda=0.25:batch=1, basket:asynchronous=true",
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Replicates of each method.")] = 10,
@@ -50,6 +52,9 @@ def command(
         bool, typer.Option("--study", help="Every problem and method of the full comparison.")
     ] = False,
     out: Annotated[Path, typer.Option(help="The folder for results.")] = Path("benchmarks"),
+    data: Annotated[
+        Path | None, typer.Option(help="The folder of the test-bed data that two problems need.")
+    ] = None,
     only: Annotated[
         Step | None, typer.Option(help="Only run replicates, or only collect those in the folder.")
     ] = None,
@@ -64,7 +69,7 @@ def command(
     if first_seed is None:
         first_seed = FIRST_SEED if study else 0
     chosen = dict.fromkeys(_listed(problems or ["bowls"]), _listed(methods or IN_BATCHES))
-    replicates = plan(STUDY if study else chosen, range(first_seed, first_seed + seeds))
+    replicates = plan(STUDY if study else chosen, range(first_seed, first_seed + seeds), data)
     if only != Step.COLLECT:
         run_missing(replicates, out)
     if only == Step.RUN:
