@@ -48,6 +48,7 @@ nav:
       - The campaign folder: folder.md
   - Methods and benchmarks:
       - How runs are chosen: methods.md
+      - The models of the outputs: models.md
       - The basket method: basket.md
       - Benchmarks: benchmarks.md
       - The OpenFOAM engine: engine-cfd.md

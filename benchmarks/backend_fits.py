@@ -15,9 +15,10 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 
 from edu.problems import get_problem
 from edu.search import lhs
-from edu.search.botorch_model import fitted_model, to_botorch
-from edu.search.gp import GaussianProcess, fit
-from edu.search.kernels import Structure
+from edu.search.botorch.model import fitted_model, to_botorch
+from edu.search.model.fitting import fit
+from edu.search.model.gp import GaussianProcess
+from edu.search.model.kernels import Structure
 
 CASES = [
     ("bowls", 2, 12),

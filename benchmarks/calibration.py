@@ -26,6 +26,7 @@ from edu.problems.calibration import Calibration, FastOptimum, Ignition, MovingO
 Trial = Callable[[int, Path], dict[str, float]]
 USUAL = batches(70, 15)
 COARSE = batches(60, 15, 5, "coarse")
+CHECKED = (14, 24, 34, 44)
 LEAST_POWER = {"minimize": "GPP"}
 
 
@@ -82,6 +83,24 @@ def stopped(
     return {"stopped": promised >= wanted, "fine_runs": runs, **kept}
 
 
+def verdicts(kind: Callable[[int], Calibration], seed: int, out: Path) -> dict[str, float]:
+    """After each of `CHECKED` runs, the shares of cells rated good, and rightly so."""
+    problem, rng, found = kind(seed), np.random.default_rng([seed, 4]), {}
+    optimizer, truth = (
+        search(problem, batches(14, 6, 4), seed, per=problem.conditions),
+        Truth(problem),
+    )
+    for runs in range(14, CHECKED[-1] + 1, 5):
+        if runs in CHECKED:
+            scores = truth.score(optimizer.table(truth.cells), between=False)
+            found[f"good {runs}"] = good = scores["rated_good"]
+            found[f"right {runs}"] = good and good * scores["good_on_target"]
+        if runs < CHECKED[-1]:
+            points = optimizer.ask(5)
+            optimizer.tell(points, problem.run(points, rng))
+    return found
+
+
 def tolerable_runs(size: int, seed: int, out: Path) -> dict[str, float]:
     problem = Ignition(seed, scatter=False)
     optimizer = search(problem, batches(70, size), seed, spread_over=problem.conditions)
@@ -126,11 +145,18 @@ STUDIES: dict[str, dict[str, Trial]] = {
         "30 fine": partial(table, Ignition, batches(30, 10)),
         "60 useless + 30": partial(useless, 30),
     },
+    "discrepancy": {
+        name: partial(table, Ignition, COARSE + batches(8, 4, 4), options={"discrepancy": is_on})
+        for name, is_on in (("with it", True), ("without it", False))
+    },
     "coarse-standin": {"60 coarse + 8": partial(table, StandIn, COARSE + batches(8, 4, 4))},
     "peers": {
         "MovingOptimum": partial(peer, "contextual", MovingOptimum),
         "FastOptimum": partial(peer, "contextual", FastOptimum),
         "60 coarse + 8": partial(peer, "two_levels", Ignition),
+    },
+    "verdicts": {
+        kind.__name__: partial(verdicts, kind) for kind in (MovingOptimum, FastOptimum, Ignition)
     },
     "stop": {
         "engine": partial(stopped, Ignition, False, 0.95),

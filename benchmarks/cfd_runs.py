@@ -16,8 +16,8 @@ from typing import Any
 from edu.campaign.config import Config
 from edu.campaign.config.loading import load_config
 from edu.files import read_json, replace_file, to_json
-from edu.search.designs import initial_design
 from edu.search.optimizer import Optimizer
+from edu.space.designs import initial_design
 from edu.templates.template import Template, template_context
 
 ROOT = Path(__file__).parents[1]

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from edu.search.designs import maxpro, maxpro_criterion
+from edu.space.designs import maxpro, maxpro_criterion
 
 if __name__ == "__main__":
     for n, d in ((20, 2), (50, 5), (40, 4)):

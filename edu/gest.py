@@ -13,10 +13,10 @@ except ModuleNotFoundError as error:
 
 import numpy as np
 
+from edu.arguments import whole
 from edu.errors import UserError
-from edu.search.checks import whole
 from edu.search.optimizer import Optimizer
-from edu.search.space import Parameter
+from edu.space.space import Parameter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,8 +60,9 @@ class EduGenerator(Generator):
             goal=goal,
             target=target,
             limits={name: _limit(name, limit) for name, limit in vocs.constraints.items()},
-            **settings,
+            **{"output": self._output} | settings,
         )
+        self._formulas = settings.get("derived") or {}
 
     def _validate_vocs(self, vocs: standard.VOCS) -> None:
         if len(vocs.objectives) != 1:
@@ -81,7 +82,8 @@ class EduGenerator(Generator):
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Add finished runs. One whose objective is missing or NaN counts as failed."""
-        values = [result.get(self._output, math.nan) for result in results]
+        is_formula = self._output in self._formulas
+        values = None if is_formula else [run.get(self._output, math.nan) for run in results]
         self.optimizer.tell(results, values, outputs=results)
 
     def add_data(self, data: "pd.DataFrame") -> None:

@@ -13,10 +13,10 @@ from edu.benchmark import engine
 from edu.benchmark.results import replicates_of
 from edu.benchmark.specs import ENGINE, MethodSpec, ProblemSpec
 from edu.problems import PROBLEMS, get_problem
-from edu.search.designs import lhs
-from edu.search.gp import fit
-from edu.search.kernels import Structure
-from edu.search.utility import log_edu, log_improvement
+from edu.search.acquisition.utility import log_edu, log_improvement
+from edu.search.model.fitting import fit
+from edu.search.model.kernels import Structure
+from edu.space.designs import lhs
 
 _COLOURS = {
     "basket": "#009e73",

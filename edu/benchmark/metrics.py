@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import erf
 
-from edu.search.spread import space_filling
+from edu.space.spread import space_filling
 
 
 def coverage(regions: np.ndarray, region_count: int) -> np.ndarray:

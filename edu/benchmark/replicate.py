@@ -16,8 +16,8 @@ from edu.benchmark.specs import MethodSpec
 from edu.benchmark.study import Replicate
 from edu.benchmark.tasks import Points, Task, task_for
 from edu.errors import UserError
+from edu.goal.goal import Goal
 from edu.search.diagnosis import ResultsWarning
-from edu.search.goal import Goal
 from edu.search.optimizer import Optimizer
 
 RUN_TIME_SIGMA = 0.5  # simulated run times are log-normal, with a median of 1
@@ -107,6 +107,7 @@ def _searcher(task: Task, method: MethodSpec) -> Any:
     if method.name == "robot" and task.truth:
         # As in the paper, ROBOT is told how many solutions there are.
         options.setdefault("count", task.truth.region_count)
+    formulas: dict[str, Any] = {"output": task.output, "derived": derived} if derived else {}
     return Optimizer(
         task.bounds,
         method=method.name,
@@ -116,7 +117,7 @@ def _searcher(task: Task, method: MethodSpec) -> Any:
         seed=task.seed,
         backend=method.backend,
         noise=0 if method.name in _NUGGET_METHODS else None,
-        **task.goal | ({"output": task.output, "derived": derived} if derived else {}),
+        **task.goal | formulas,
     )
 
 

@@ -5,12 +5,12 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from edu.arguments import positive, whole
 from edu.benchmark.outside import OUTSIDE
 from edu.benchmark.peers import PEERS
 from edu.errors import UserError, suggestion
 from edu.problems import PROBLEMS
 from edu.search.backends import BOTORCH_METHODS
-from edu.search.checks import positive, whole
 from edu.search.methods import METHODS
 
 ENGINE = "engine"

@@ -13,8 +13,8 @@ from edu.benchmark.outside import OUTSIDE, OutsideProblem
 from edu.benchmark.outside.base import Columns
 from edu.benchmark.specs import ENGINE, ProblemSpec
 from edu.problems import Problem, get_problem
-from edu.search.designs import initial_design
-from edu.search.space import Space
+from edu.space.designs import initial_design
+from edu.space.space import Space
 
 Points = list[dict[str, float]]
 _OUTPUT = "y"  # of a problem that has no other

@@ -14,7 +14,7 @@ from edu.campaign.store.runs import Run, read_runs, recorded_runs
 from edu.errors import UserError
 from edu.exchange import run_tables
 from edu.exchange.run_tables import TableOptions, read_run_table, result_of, same_outcome
-from edu.search.parameter import Parameter, Value
+from edu.space.parameter import Parameter, Value
 from edu.steps.configure import as_named, put_into_force
 from edu.steps.propose import propose
 from edu.steps.render import render

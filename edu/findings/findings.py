@@ -68,16 +68,12 @@ class Findings:
             return math.nan
         values = [value_of(run, self.output.name) if run.counts else math.nan for run in self.runs]
         loss = self.goal.threshold(values, [run.outputs for run in self.runs])
-        return -loss if self.goal.goal == "maximize" else loss
+        return self.goal.sign * loss
 
     @property
     def tolerable_outputs(self) -> tuple[float, float]:
         """The least and the greatest tolerable value of the output itself."""
-        if self.goal.target is not None:
-            return self.goal.target - self.threshold, self.goal.target + self.threshold
-        if self.goal.goal == "maximize":
-            return self.threshold, math.inf
-        return -math.inf, self.threshold
+        return self.goal.band(self.goal.sign * self.threshold - self.goal.epsilon)
 
     @property
     def criterion(self) -> str:
@@ -169,7 +165,7 @@ class Findings:
     @cached_property
     def shortfalls(self) -> dict[int, float]:
         """By case, how much worse a fine run is than the best possible at its conditions."""
-        told, sign = self._informed[1], -1 if self.goal.goal == "maximize" else 1
+        told, sign = self._informed[1], self.goal.sign
         return {
             told[position].case: sign * (objective - best)
             for position, best in self.surrogate.best_possible().items()

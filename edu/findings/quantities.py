@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from edu.search.space import Parameter, Value
+from edu.space.space import Parameter, Value
 
 
 @dataclass(frozen=True)

@@ -113,6 +113,14 @@ class Formula:
         return np.where(np.isfinite(result), result, np.nan)
 
     @cached_property
+    def takes_arrays(self) -> bool:
+        """Whether `values` works on whole arrays, and not on one value at a time."""
+        tree = nodes.Output([self._parse()])
+        slow = nodes.Filter, nodes.Test, nodes.Getitem, nodes.Concat, nodes.List, nodes.Tuple
+        is_member = any(operand.op in ("in", "notin") for operand in tree.find_all(nodes.Operand))
+        return not (is_member or any(True for _ in tree.find_all(slow)))
+
+    @cached_property
     def _compute_arrays(self) -> Callable[[Mapping[str, Any]], Any]:
         return _compile(_Elementwise().visit(self._parse()))
 

@@ -7,8 +7,8 @@ from matplotlib import colormaps, ticker
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from edu.report.chart import ticks
-from edu.search.calibration.table import VERDICTS
-from edu.search.space import Parameter
+from edu.search.answers.table import VERDICTS
+from edu.space.space import Parameter
 
 MOST_LISTED = 10
 LEAST_SHARE = 0.05  # of a setting's range: smaller differences must not look like a pattern

@@ -15,7 +15,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from edu.search.space import Parameter
+from edu.space.space import Parameter
 
 INK, MUTED, FAINT, RULE = "#1b2733", "#5c6b7a", "#9aa7b4", "#e3e8ed"
 GOOD, DESIGNED, PREDICTED, WARNING, BAD = "#0b8a72", "#2f6fb3", "#6a4fc2", "#d9870b", "#c5372f"

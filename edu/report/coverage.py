@@ -7,7 +7,7 @@ import numpy as np
 from edu.campaign.store.runs import Run
 from edu.findings.findings import Findings, NothingToShowError
 from edu.findings.quantities import share_of
-from edu.search.spread import space_filling
+from edu.space.spread import space_filling
 
 
 @dataclass(frozen=True)

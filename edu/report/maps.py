@@ -16,8 +16,8 @@ from edu.findings.findings import NothingToShowError
 from edu.findings.quantities import Quantity, along, positions, share_of
 from edu.report.bands import CHANCE, bands_for, edges_around
 from edu.report.chart import BAD, FAINT, INK, PREDICTED, RULE, WIDTH, Chart, shortened, ticks
-from edu.search.calibration.table import OUTSIDE
-from edu.search.space import Parameter
+from edu.search.answers.table import OUTSIDE
+from edu.space.space import Parameter
 
 MOST_SETTINGS = 9
 MOST_NAMED_CELLS = 450

@@ -21,7 +21,7 @@ from edu.report.coverage import coverages
 from edu.report.figures import charts, faults, make_part, table_part
 from edu.report.pairs import pair_map
 from edu.report.run_charts import clock, hours_text
-from edu.search.calibration.table import VERDICTS
+from edu.search.answers.table import VERDICTS
 from edu.status import screen
 from edu.status.state import status
 

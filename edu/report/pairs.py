@@ -20,7 +20,7 @@ from edu.report.chart import (
     shortened,
     ticks,
 )
-from edu.search.space import Parameter
+from edu.space.space import Parameter
 
 # Each kind of mark's label, colour and matplotlib marker, in drawing order.
 KINDS = {

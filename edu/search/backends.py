@@ -3,19 +3,12 @@
 import re
 import sys
 from collections.abc import Callable
-from functools import partial
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from edu.errors import UserError, suggestion
-from edu.search.methods import METHODS
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from edu.search.state import Search
 
 BACKENDS = ("numpy", "botorch")
 BOTORCH_METHODS = ("edu", "ei", "logei")
@@ -43,16 +36,6 @@ def backend_for(method: str, backend: str | None, model: ModelBuilder | str | No
         )
     wanted = has_model or backend == "botorch"
     return "botorch" if wanted and method in BOTORCH_METHODS else "numpy"
-
-
-def proposer(
-    method: str, backend: str, model: ModelBuilder | str | None
-) -> Callable[["Search", int], "np.ndarray"]:
-    if backend == "numpy":
-        return METHODS[method].propose
-    from edu.search.botorch_search import propose
-
-    return partial(propose, method=method, build=load(model) if isinstance(model, str) else model)
 
 
 def load(name: str) -> ModelBuilder:

@@ -1,35 +1,51 @@
 """The runs of one fidelity that an Optimizer has been told of."""
 
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
 import numpy as np
 
-from edu.search.space import Point, is_new
+from edu.errors import UserError
+from edu.goal.goal import Goal, Outputs, output_column
+from edu.goal.quantities import PREFERRED, Columns, Quantities, stacked
+from edu.space.space import Point, Space, is_new
 
 _ROUNDED_BY_USER = 1e-3  # a told point this near a pending one, in the unit cube, settles it
 
 
 class Ledger:
-    def __init__(self, dimension: int) -> None:
-        self.x = self.pending = self.excluded = np.empty((0, dimension))
-        self.values = np.empty(0)
+    """`columns` has every output and formula. The objective's is NaN where a run failed."""
+
+    def __init__(self, space: Space, goal: Goal, quantities: Quantities) -> None:
+        self.space, self.goal, self.quantities = space, goal, quantities
+        self.x = self.pending = self.excluded = np.empty((0, space.dimension))
         self.points: list[Point] = []
-        self.outputs: list[dict[str, float]] = []
+        self.columns: Columns = {goal.output: np.empty(0)}
         self.positions = np.empty(0, dtype=int)  # in tell order, among the runs of both fidelities
 
+    @property
+    def values(self) -> np.ndarray:
+        return self.columns[self.goal.output]
+
+    @property
+    def taken(self) -> np.ndarray:
+        return np.vstack([self.x, self.pending, self.excluded])
+
     def add(
-        self,
-        x: np.ndarray,
-        points: list[Point],
-        values: np.ndarray,
-        outputs: list[dict[str, float]],
-        first: int,
+        self, given: Any, values: Iterable[Any] | None, outputs: Any, first: int, strict: bool
     ) -> None:
+        """Unless it is `strict`, runs may lack what the limits and the preference need."""
+        given, outputs = (_records(each) for each in (given, outputs))
+        x, points = self.space.to_unit(given), [self.space.typed(point) for point in given]
+        new = self._read(points, values, outputs, strict)
         for point in x:
             gaps = np.abs(self.pending - point).max(axis=1)
             if len(gaps) and gaps.min() <= _ROUNDED_BY_USER:
                 self.excluded = np.vstack([self.excluded, self.pending[gaps.argmin()]])
                 self.pending = np.delete(self.pending, gaps.argmin(), axis=0)
-        self.points, self.outputs = self.points + points, self.outputs + outputs
-        self.x, self.values = np.vstack([self.x, x]), np.r_[self.values, values]
+        self.columns = stacked((self.columns, len(self.x)), (new, len(x)))
+        self.points, self.x = self.points + points, np.vstack([self.x, x])
         self.positions = np.r_[self.positions, first + np.arange(len(x))]
 
     def expect(self, x: np.ndarray) -> None:
@@ -38,3 +54,48 @@ class Ledger:
     def exclude(self, x: np.ndarray) -> None:
         self.pending = self.pending[is_new(self.pending, x)]
         self.excluded = np.vstack([self.excluded, x])
+
+    def _read(self, points: list[Point], values: Any, outputs: Any, strict: bool) -> Columns:
+        goal, quantities = self.goal, self.quantities
+        if values is None and not goal.output:
+            raise UserError("Give the runs' values, or name the objective with output=.")
+        judged = [*goal.limits, *([PREFERRED] if goal.prefer else [])]
+        objective = [goal.output] if values is None else []
+        needed = list(dict.fromkeys(n for q in objective + judged for n in quantities.inputs(q)))
+        runs = [None] * len(points) if outputs is None else outputs
+        try:
+            texts = {n for run in runs if run for n in run if not isinstance(run[n], Real | None)}
+            names = [name for run in runs if run for name in run if name not in texts]
+            columns = {name: output_column(runs, name) for name in dict.fromkeys(names + needed)}
+            told = None if values is None else np.array(list(values), dtype=float).reshape(-1)
+        except (TypeError, ValueError, AttributeError):
+            raise UserError(
+                "Give a list of numbers as values, with NaN for a failed run, "
+                "and a list of dicts of numbers as outputs."
+            ) from None
+        for what, each in (("values", told), ("outputs", runs)):
+            if each is not None and len(each) != len(points):
+                raise UserError(f"There are {len(points)} points but {len(each)} {what}.")
+        if needed and outputs is None and (told is None or (strict and np.isfinite(told).any())):
+            who = "The limits need" if goal.limits else "prefer names no parameter, so it needs"
+            who = "The objective needs" if told is None else who
+            raise UserError(f"{who} outputs: one dict a run, with {', '.join(needed)}.")
+        if told is None and names:
+            self._refuse_misspellings(names, runs)
+        if told is not None:
+            columns[goal.output] = np.where(np.isfinite(told), told, np.nan)
+        settings = {name: np.array([p[name] for p in points]) for name in self.space.names}
+        return quantities.completed(settings, columns, len(points))
+
+    def _refuse_misspellings(self, names: list[str], runs: Outputs) -> None:
+        """An output that no run has ever named would turn every run into a failure."""
+        seen = {*self.columns, *(name for run in runs if run for name in run)}
+        if not len(self.x) and self.goal.output not in names:
+            for name in self.quantities.inputs(self.goal.output):
+                self.quantities.check(name, seen - {self.goal.output} | {*names})
+
+
+def _records(rows: Any) -> Any:
+    if rows is None or isinstance(rows, Mapping):
+        return rows and list(rows)
+    return rows.to_dict("records") if hasattr(rows, "columns") else list(rows)

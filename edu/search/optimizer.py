@@ -2,30 +2,26 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from edu.arguments import positive, whole
 from edu.errors import UserError, suggestion
+from edu.goal.goal import Goal, Outputs
+from edu.goal.quantities import Quantities
+from edu.search.acquisition.state import Search
 from edu.search.backends import ModelBuilder, backend_for
-from edu.search.batch import Method, whole_batch
-from edu.search.checks import positive, whole
-from edu.search.designs import settings_left, unit_design
-from edu.search.diagnosis import (
-    Diagnosis,
-    ResultsWarning,
-    diagnose,
-    discount_message,
-    scatter_message,
-)
-from edu.search.goal import Goal, Outputs, output_column
+from edu.search.batch import Propose, whole_batch
+from edu.search.beliefs.beliefs import Beliefs
+from edu.search.beliefs.fidelity import DISCREPANCY, FIDELITIES, Agreement, combined, uselessness
+from edu.search.diagnosis import Diagnosis, ResultsWarning, discount_message
 from edu.search.ledger import Ledger
-from edu.search.levels import FIDELITIES, LEEWAY, Agreement, Levels, combined, uselessness
 from edu.search.methods import METHODS
-from edu.search.space import Point, Space
-from edu.search.state import Search
+from edu.space.designs import settings_left, unit_design
+from edu.space.space import Point, Space
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +41,9 @@ class Optimizer:
     "x + y <= 1" or "x + y == 1", and `limits` maps other outputs to (min, max). `noise` is the
     output's scatter as a standard deviation: 0 declares exact results, "fit" declares scatter of
     unknown size, and by default the data decide. `options` are the method's own.
+
+    `output` names the objective among the outputs that `tell` gets, or among `derived`, which maps
+    names to formulas of outputs, parameters and earlier formulas. Limits may name those too.
 
     `per` names the conditions, at each of which the best setting is sought. `prefer`, such as
     {"minimize": "GPP"}, chooses among tolerable settings by a parameter, an output or a formula.
@@ -74,6 +73,8 @@ class Optimizer:
         model: ModelBuilder | str | None = None,
         per: Iterable[str] | None = None,
         prefer: Mapping[str, str] | None = None,
+        output: str | None = None,
+        derived: Mapping[str, str] | None = None,
     ) -> None:
         if method not in METHODS:
             raise UserError(f"Unknown method {method!r}. {suggestion(method, METHODS)}")
@@ -83,12 +84,14 @@ class Optimizer:
         self.space = Space(parameters, constraints)
         if "objective" in self.space.names:
             raise UserError("A parameter cannot be called 'objective': the basket has that column.")
-        self.goal = Goal(goal, epsilon, target, lower_bound, upper_bound, limits, per, prefer)
+        if not isinstance(output, str | None):
+            raise UserError(f"output is the name of an output or a formula, not {output!r}.")
+        bounds = lower_bound, upper_bound
+        self.goal = Goal(goal, epsilon, target, *bounds, limits, per, prefer, output or "")
         conditions = self.space.columns(self.goal.per) if self.goal.per else []
         if len(conditions) + len(self.space.dependent) >= self.space.dimension and conditions:
             raise UserError("per leaves no parameter to set. Name only the operating conditions.")
-        preferred = self.goal.prefer.names(self.space.names) if self.goal.prefer else ()
-        self._preferred = [name for name in preferred if name not in self.space.names]
+        self._quantities = Quantities(self.space.names, derived, self.goal.prefer)
         self.last_fit: dict[str, Any] = {}
         self._seed = whole(seed, "seed")
         spread_over = self.goal.per if spread_over is None else spread_over
@@ -96,46 +99,28 @@ class Optimizer:
         self._lam = positive(lam, "lambda")
         self._noise = _checked_noise(noise)
         self._options = _checked_options(method, options or {})
-        self._runs = {fidelity: Ledger(self.space.dimension) for fidelity in FIDELITIES}
-        self._current: Levels | None = None
+        self._runs = {name: Ledger(self.space, self.goal, self._quantities) for name in FIDELITIES}
+        self._believed: dict[str, tuple[Beliefs, Agreement]] = {}
+        self._fit_warnings: list[str] = []
 
     def tell(
         self,
         points: Points,
-        values: Iterable[Any],
+        values: Iterable[Any] | None = None,
         outputs: Outputs | None = None,
         *,
         fidelity: str = "fine",
     ) -> None:
         """Add finished runs. NaN, None or infinity is a failed run.
 
-        `outputs` is for `limits` and `prefer`. A `fidelity` of "coarse" marks cheaper runs.
+        `outputs` has one dict a run. With `output`, the values follow from them and can be left
+        out. A `fidelity` of "coarse" marks cheaper runs.
         """
-        ledger = self._ledger(fidelity)
-        points = points.to_dict("records") if hasattr(points, "columns") else list(points)
-        x = self.space.to_unit(points)
-        try:
-            told = np.array(list(values), dtype=float).reshape(-1)
-            runs = [None] * len(x) if outputs is None else list(outputs)
-            columns = {n: output_column(runs, n) for n in (*self.goal.limits, *self._preferred)}
-        except (TypeError, ValueError, AttributeError):
-            raise UserError(
-                "Give a list of numbers as values, with NaN for a failed run, "
-                "and a list of dicts of numbers as outputs."
-            ) from None
-        if not len(x) == len(told) == len(runs):
-            what, count = ("values", len(told)) if len(told) != len(x) else ("outputs", len(runs))
-            raise UserError(f"There are {len(x)} points but {count} {what}.")
-        told[~np.isfinite(told)] = np.nan
-        if columns and outputs is None and fidelity == "fine" and np.isfinite(told).any():
-            who = (
-                "The limits need" if self.goal.limits else "prefer names no parameter, so it needs"
-            )
-            raise UserError(f"{who} outputs: one dict a run, with {', '.join(columns)}.")
-        kept = [{name: column[i] for name, column in columns.items()} for i in range(len(x))]
         earlier = sum(len(each.x) for each in self._runs.values())
-        ledger.add(x, [self.space.typed(point) for point in points], told, kept, earlier)
-        self._current = None
+        self._ledger(fidelity).add(points, values, outputs, earlier, strict=fidelity == "fine")
+        self._fit_warnings = []
+        self._believed.pop("fine", None)
+        self._believed.pop(fidelity, None)
 
     def add_pending(self, points: Points, *, fidelity: str = "fine") -> None:
         """Runs that are under way. Proposals keep away from them until they are told."""
@@ -152,57 +137,45 @@ class Optimizer:
             return []
         # One thread is as fast at these sizes, spares a login node, and rounds alike everywhere.
         with threadpool_limits(1):
-            search = self._search(fidelity)
-            if fidelity == "coarse":
-                doubt = uselessness(search)
-            else:
-                search, agreement = combined(search, self._search("coarse"))
-                doubt = agreement.warning
-            # Fine runs that a useless level placed are no design, so one is made up for.
-            is_adrift = bool(doubt) and len(search.taken) < 2 * len(self.space.varied) + 2
-            points = self.space.from_unit(self._propose(search, n, is_adrift))
-            scatter = scatter_message(search)
+            beliefs, agreement = self._beliefs(fidelity)
+            search = self._search(beliefs, ledger)
+            doubt = agreement.warning if fidelity == "fine" else uselessness(beliefs)
+            points = self.space.from_unit(self._propose(search, n, bool(doubt)))
         self.last_fit = search.record
-        for message in search.record["warnings"]:
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
-        for message in filter(None, (scatter, doubt)):
-            search.warn(message)
-            warnings.warn(message, ResultsWarning, stacklevel=2)
-        for row, discount in sorted(search.discounts.items()):
-            run, value = int(ledger.positions[row]), float(ledger.values[row])
-            entry = {"run": run, "value": value, "reason": discount.reason}
-            search.record.setdefault("discounted", []).append(entry)
-            message = discount_message(f"run {run} {ledger.points[row]}", value, discount.reason)
-            warnings.warn(message, ResultsWarning, stacklevel=2)
+        self._report(beliefs, ledger, doubt)
         self.add_pending(points, fidelity=fidelity)
         return points
 
     def settings_left(self, most: int, *, fidelity: str = "fine") -> int:
         """How many runs `ask` can still give, up to `most`. A grid of values can run out."""
-        return settings_left(self.space, most, self._search(fidelity).taken)
+        return settings_left(self.space, most, self._ledger(fidelity).taken)
 
     def basket(self) -> "pd.DataFrame":
         """The best run of each distinct tolerable region, indexed by position in tell order."""
         import pandas as pd
 
-        from edu.search.regions import basket_rows
+        from edu.search.answers.regions import basket_rows
 
         with threadpool_limits(1):
-            rows, fine = basket_rows(self._fitted()), self._runs["fine"]
+            rows, fine = basket_rows(self._fitted(), self._spread_over), self._runs["fine"]
         points = [fine.points[row] for row in rows]
         table = pd.DataFrame(points, fine.positions[rows].tolist(), self.space.names)
         return table.assign(objective=self.goal.objective(fine.values[rows]))
 
-    def predict(self, points: Points, *, fidelity: str = "fine") -> "pd.DataFrame":
-        """The output's `mean` and `sd`, and `p_tolerable` and `p_success`, at each point."""
+    def predict(
+        self, points: Points, *, fidelity: str = "fine", output: str | None = None
+    ) -> "pd.DataFrame":
+        """At each point `p_tolerable`, `p_success`, and the `mean` and `sd` of the objective's
+        output, or of any other `output` or formula."""
         import pandas as pd
 
-        from edu.search.prediction import predict
+        from edu.search.answers.prediction import predict
 
         with threadpool_limits(1):
-            is_fine = self._ledger(fidelity) is self._runs["fine"]
-            search = self._fitted() if is_fine else self._levels().coarse
-            columns = predict(search, self.space.to_unit(points))
+            beliefs = self._beliefs(fidelity)[0]
+            if output is not None:
+                self._quantities.check(output, beliefs.columns)
+            columns = predict(beliefs, self.space.to_unit(points), output or self.goal.output)
         return pd.DataFrame(columns, index=points.index if hasattr(points, "columns") else None)
 
     def table(
@@ -217,7 +190,7 @@ class Optimizer:
         The columns are every parameter, the output's `mean` and `sd`, `p_tolerable`, the `verdict`
         and more; see docs/calibration.md. `where` has further linear limits for this table alone.
         """
-        from edu.search.calibration.table import table
+        from edu.search.answers.table import table
 
         with threadpool_limits(1):
             return table(self._fitted(), cells, where, progress)
@@ -225,7 +198,7 @@ class Optimizer:
     def between(self, table: "pd.DataFrame", names: Iterable[str] | None = None) -> "pd.DataFrame":
         """For neighbouring good cells of a table over `names`, at rows `first` and `second`:
         `p_tolerable` halfway, and whether the table must `jump` there."""
-        from edu.search.calibration.table import between
+        from edu.search.answers.table import between
 
         if names is None and not self.goal.per:
             raise UserError("Without per, give the names of the parameters that the cells fix.")
@@ -234,18 +207,18 @@ class Optimizer:
 
     def good_share(self) -> float:
         """The share of the reachable cells over `per` that is good and expected to be tolerable."""
-        from edu.search.calibration.promise import good_share
+        from edu.search.answers.promise import good_share
 
         if not self.goal.per:
             raise UserError("The share of good cells needs conditions. Name them in per.")
         with threadpool_limits(1):
-            return good_share(self._fitted(), int(self._levels().fine.ok.sum()))
+            return good_share(self._fitted(), len(self._runs["fine"].x))
 
     def best_possible(self) -> "pd.Series":
         """The best objective at each fine run's own conditions, by position in tell order."""
         import pandas as pd
 
-        from edu.search.calibration.optima import least_losses
+        from edu.search.answers.optima import least_losses
 
         if not self.goal.is_relative:
             raise UserError("The best at a run's conditions needs per, and no target.")
@@ -258,76 +231,101 @@ class Optimizer:
         """Each successful fine run's `observed` output, and the `mean` and `sd` others predict."""
         import pandas as pd
 
-        from edu.search.prediction import leave_one_out
+        from edu.search.answers.prediction import leave_one_out
 
         fine = self._runs["fine"]
         index = fine.positions[np.isfinite(fine.values)]
         with threadpool_limits(1):
-            columns = leave_one_out(self._fitted())
-        return pd.DataFrame({name: each[: len(index)] for name, each in columns.items()}, index)
+            columns = leave_one_out(self._fitted(), len(fine.x))
+        return pd.DataFrame(columns, index)
 
     def diagnosis(self) -> Diagnosis:
         """The results' scatter, the discounted runs with reasons, and the runs out of range."""
         with threadpool_limits(1):
-            levels = self._levels()
             discounted: dict[int, str] = {}
             outside: list[int] = []
-            for search, ledger in zip(
-                (levels.both, levels.coarse), self._runs.values(), strict=True
-            ):
-                at = ledger.positions.tolist()
-                discounted |= {at[row]: why.reason for row, why in search.discounts.items()}
-                outside += ledger.positions[~search.inside[: len(at)]].tolist()
-            return replace(diagnose(levels.both), discounted=discounted, outside=sorted(outside))
+            for fidelity, ledger in self._runs.items():
+                beliefs, at = self._beliefs(fidelity)[0], ledger.positions.tolist()
+                discounted |= {
+                    at[row]: why.reason for row, why in sorted(beliefs.discounts.items())
+                }
+                outside += ledger.positions[~beliefs.inside[: len(at)]].tolist()
+            if isinstance(self._noise, float):
+                return Diagnosis(self._noise, True, discounted, sorted(outside))
+            found = self._fitted().surrogate.scatter if self._fitted().ok.sum() > 1 else 0.0
+            return Diagnosis(found, False, discounted, sorted(outside))
 
     def agreement(self) -> Agreement:
         """Whether the coarse runs tell anything about the fine ones, and how they differ."""
         with threadpool_limits(1):
-            return self._levels().agreement
+            return self._beliefs("fine")[1]
 
-    def _propose(self, search: Search, count: int, is_adrift: bool) -> np.ndarray:
-        informed = search.is_informed and not is_adrift
+    def _propose(self, search: Search, count: int, is_doubted: bool) -> np.ndarray:
+        # Fine runs that a useless coarse level placed are no design, so one is made up for.
+        lacks_design = is_doubted and len(search.taken) < 2 * len(self.space.varied) + 2
+        informed = search.beliefs.is_informed and not lacks_design
         search.record |= {"method": self.method if informed else "design", "runs": len(search.x)}
-        search.record["backend"] = self.backend
         if not len(search.taken) and not informed:
+            search.record["reasons"] = ["design"] * count
             return unit_design(self.space, count, "maxpro", self._seed, search.taken)
-        method = Method(self.method, self.backend, self._model)
-        return whole_batch(search, count, method if informed else None)
+        return whole_batch(search, count, self._proposer() if informed else None)
+
+    def _report(self, beliefs: Beliefs, ledger: Ledger, doubt: str) -> None:
+        """Complete `last_fit`, and warn the caller of `ask` of all that it holds."""
+        record = self.last_fit
+        record["warnings"] += self._fit_warnings
+        for message in record["warnings"]:
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        advice = [*record.pop("advice"), *filter(None, [doubt])]
+        record["warnings"] += advice
+        for row, (reason, _) in sorted(beliefs.discounts.items()):
+            run, value = int(ledger.positions[row]), float(ledger.values[row])
+            record.setdefault("discounted", []).append(dict(run=run, value=value, reason=reason))
+            advice.append(discount_message(f"run {run} {ledger.points[row]}", value, reason))
+        for message in advice:
+            warnings.warn(message, ResultsWarning, stacklevel=3)
+
+    def _proposer(self) -> Propose:
+        if self.backend == "numpy":
+            return METHODS[self.method].propose
+        from edu.search.botorch.search import propose
+
+        return partial(propose, method=self.method, model=self._model)
 
     def _ledger(self, fidelity: str) -> Ledger:
         if fidelity not in FIDELITIES:
             raise UserError(f"Unknown fidelity {fidelity!r}. Give 'fine' or 'coarse'.")
         return self._runs[fidelity]
 
-    def _search(self, fidelity: str = "fine") -> Search:
-        runs, is_coarse = self._ledger(fidelity), fidelity == "coarse"
+    def _search(self, beliefs: Beliefs, runs: Ledger) -> Search:
+        is_coarse, is_pooled = runs is self._runs["coarse"], len(beliefs.x) > len(runs.x)
         return Search(
-            space=self.space,
-            goal=self.goal,
-            x=runs.x,
-            told=runs.values,
-            outputs=runs.outputs,
+            beliefs=beliefs,
+            taken=runs.taken,
             pending=runs.pending,
-            excluded=runs.excluded,
             spread_over=self._spread_over,
             lam=self._lam,
-            noise=None
-            if is_coarse and isinstance(self._noise, float)
-            else self._noise,  # its scatter is its own
             options=self._options,
             rng=np.random.default_rng([self._seed, len(runs.x), len(runs.pending)]),
-            leeway=LEEWAY if is_coarse else None,
+            record={"warnings": [], "advice": [], "backend": self.backend},
+            discrepancy=DISCREPANCY if is_coarse else 0.0 if is_pooled else None,
         )
 
-    def _levels(self) -> Levels:
-        """One state for all reading, so that its models are fitted once for each `tell`."""
-        if self._current is None:
-            fine, coarse = map(self._search, FIDELITIES)
-            self._current = Levels(fine, coarse, *combined(fine, coarse))
-        return self._current
+    def _beliefs(self, fidelity: str) -> tuple[Beliefs, Agreement]:
+        """Kept until the next `tell`, so that each model is fitted once."""
+        if fidelity not in self._believed:
+            runs, is_coarse = self._ledger(fidelity), fidelity == "coarse"
+            # A coarse level's scatter is its own.
+            noise = None if is_coarse and isinstance(self._noise, float) else self._noise
+            known = self.space, self.goal, self._quantities, runs.x, runs.columns
+            own = Beliefs(*known, noise, self._options, self._fit_warnings.append)
+            self._believed[fidelity] = (
+                (own, Agreement(None)) if is_coarse else combined(own, self._beliefs("coarse")[0])
+            )
+        return self._believed[fidelity]
 
-    def _fitted(self) -> Search:
-        return self._levels().both
+    def _fitted(self) -> Beliefs:
+        return self._beliefs("fine")[0]
 
 
 def _checked_noise(noise: float | str | None) -> float | str | None:

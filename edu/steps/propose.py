@@ -9,8 +9,8 @@ from edu.campaign.store.campaign import Batch, Campaign
 from edu.campaign.store.judgements import ending, note_ending
 from edu.campaign.store.plan import make_plan
 from edu.campaign.store.runs import Run, read_runs, value_of
-from edu.search.designs import initial_design
-from edu.search.space import Point, is_new
+from edu.space.designs import initial_design
+from edu.space.space import Point, is_new
 
 if TYPE_CHECKING:
     from edu.search.optimizer import Optimizer
@@ -27,9 +27,12 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
 
     config, runs = campaign.config, in_space(campaign, runs)
     goal: dict[str, Any] = {**config.objective.goal_arguments(), "prefer": config.preference}
+    output = config.objective.output
     optimizer = Optimizer(
         config.space([run.params for run in runs]).parameters,
         **goal,
+        output=output,
+        derived=config.shared_formulas,
         noise=config.objective.noise,
         constraints=config.constraints,
         method=config.search.method,
@@ -39,7 +42,6 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
         spread_over=config.search.spread_over,
         seed=config.seed,
     )
-    output = config.objective.output
     told = [
         run
         for run in runs
@@ -92,6 +94,7 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the driver says them
             points = optimizer.ask(count, fidelity=fidelity)
         method, fit = config.search.method, optimizer.last_fit
+        fit["reasons"] = ["included"] * len(first) + fit.get("reasons", [])
         _name_discounted(campaign, fit, told)
     batch = Batch(number, cases, first + points, method, config.seed, fit, fidelity)
     campaign.record(batch)

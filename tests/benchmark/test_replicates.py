@@ -79,7 +79,7 @@ def test_an_asynchronous_proposal_sees_only_the_runs_that_have_ended(monkeypatch
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_method_that_breaks_is_not_scored(monkeypatch):
-    monkeypatch.setattr(METHODS["random"], "propose", lambda search, count: 1 / 0)
+    monkeypatch.setattr(METHODS["random"], "propose", lambda *_: np.linalg.cholesky([[-1]]))
     with pytest.raises(RuntimeError, match="failed"):
         run("bowls", "random")
 

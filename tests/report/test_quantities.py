@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from edu.findings.quantities import Quantity, along, share_of
 from edu.report.chart import ticks
-from edu.search.space import Parameter
+from edu.space.space import Parameter
 
 quick = settings(max_examples=100, deadline=None, derandomize=True)
 spans = st.builds(

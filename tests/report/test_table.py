@@ -129,7 +129,8 @@ def test_a_refresh_keeps_the_grid_and_the_limits_that_were_last_asked_for(tmp_pa
 def test_verify_queues_the_least_certain_cells_once_and_the_page_compares(tmp_path, visit):
     campaign = small(tmp_path / "c", function=lambda p: burn_angle(p) + np.sin(p["RPM"]) / 4)
     cells = json.loads(edu("lookup", campaign, "--grid", "RPM,CN", "--steps", 4, "--json"))["cells"]
-    good = sorted((c for c in cells if c["verdict"] == "good"), key=lambda c: c["p_tolerable"])
+    good = [cell for cell in cells if cell["verdict"] == "good"]
+    good.sort(key=lambda cell: (cell["p_tolerable"], -cell["predicted_sd"]))
     with DriverLock(campaign.directory), pytest.raises(UserError, match="driver"):
         edu("verify", campaign)
     queued = json.loads(edu("verify", campaign, "--cells", 3, "--json"))["queued"]

@@ -11,12 +11,12 @@ from edu import Optimizer
 from edu.errors import UserError
 from edu.problems import get_problem
 from edu.search import Parameter, lhs
-from edu.search.botorch_model import to_botorch
-from edu.search.gp import fit
-from edu.search.kernels import Structure
+from edu.search.botorch.model import to_botorch
 from edu.search.methods.contour import log_contour_utility
 from edu.search.methods.ei import log_q_ei
 from edu.search.methods.robot import TrustRegion, ranked_centres, replay
+from edu.search.model.fitting import fit
+from edu.search.model.kernels import Structure
 
 BASELINES = ["ei", "logei", "contour", "robot", "random"]
 SQUARE = {"x": (0, 1), "y": (0, 1)}

@@ -8,9 +8,9 @@ from edu import Optimizer
 from edu.errors import UserError
 from edu.problems import get_problem
 from edu.search import lhs
-from edu.search.botorch_model import fitted_model, to_botorch
-from edu.search.gp import fit
-from edu.search.kernels import Structure
+from edu.search.botorch.model import fitted_model, to_botorch
+from edu.search.model.fitting import fit
+from edu.search.model.kernels import Structure
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # a fallback is a failure here
 BOWLS, X = get_problem("bowls", 2), lhs(14, 2, seed=0)

@@ -152,19 +152,17 @@ def test_every_method_keeps_out_of_crashes_beside_the_optimum(method):
     assert chance[0] > 0.9 > 0.3 > chance[1]
 
 
-def test_basket_asks_a_second_opinion_only_of_a_strong_warp():
-    def reasons(function, **settings):
-        optimizer, given = told(function(X), method="basket", **settings), []
-        for _ in range(5):
-            points = optimizer.ask(5)
-            optimizer.tell(points, function(optimizer.space.to_unit(points)))
-            given += optimizer.last_fit["reasons"]
-        return given
+def test_the_papers_method_proposes_what_release_b190f94_did():
+    x = lhs(14, 2, seed=1)
+    optimizer = told(BOWLS(x), x, BOWLS.epsilon)
+    batch = sorted(optimizer.space.to_unit(optimizer.ask(3)).tolist())
+    assert np.allclose(batch, [[0.1734, 1], [0.6867, 0.669], [1, 0]], atol=1e-3)
 
-    steep = get_problem("steep", 2)
-    assert "second opinion" in reasons(steep, epsilon=steep.epsilon)
-    for part in ("warping", "second_opinion"):
-        assert "second opinion" not in reasons(steep, epsilon=steep.epsilon, options={part: False})
+
+def test_released_options_are_accepted():
+    parts = "warping grouping ridges second_opinion scouting descending refining widening spreading"
+    optimizer = told(BOWLS(X), method="basket", options=dict.fromkeys(parts.split(), False))
+    assert distinct(optimizer.ask(3)) == 3
 
 
 @pytest.mark.parametrize("method", ["edu", "basket"])

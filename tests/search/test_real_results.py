@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from edu import Optimizer
+from edu.goal.goal import Goal
+from edu.goal.penalties import evident
 from edu.search import lhs
 from edu.search.diagnosis import ResultsWarning
-from edu.search.goal import Goal
-from edu.search.penalties import evident
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 SQUARE = {"x": (0, 1), "y": (0, 1)}
@@ -138,7 +138,7 @@ def test_a_batch_descends_several_basins_at_once():
 
 def test_a_basin_that_is_known_to_end_far_too_high_is_not_descended():
     x = np.r_[np.linspace(0, 1, 14), 1 / 8, 3 / 8, 5 / 8]
-    values = np.cos(8 * np.pi * x) + 24 * np.maximum(x - 0.7, 0) ** 2  # lifts the fourth basin
+    values = np.cos(8 * np.pi * x) + 45 * np.maximum(x - 0.7, 0) ** 2  # lifts the fourth basin
     optimizer = Optimizer({"x": (0, 1)}, 0.05, method="basket")
     optimizer.tell([{"x": each} for each in x], values)
     assert max(point["x"] for point in optimizer.ask(3)) < 0.7

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -8,16 +10,18 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 from scipy.optimize import approx_fprime
 
 import edu.search
-from edu.search import gp as gp_module
 from edu.search import lhs, paper_model, qExpectedDiverseUtility, qLogExpectedDiverseUtility
-from edu.search.ascent import ascend
-from edu.search.botorch_model import to_botorch
-from edu.search.failures import SuccessModel
-from edu.search.gp import GaussianProcess, fit
-from edu.search.kernels import Structure
+from edu.search.botorch.model import to_botorch
 from edu.search.methods.edu import log_q_edu
-from edu.search.surrogate import Chooser
-from edu.search.warps import Warp
+from edu.search.model import fitting
+from edu.search.model.ascent import ascend
+from edu.search.model.failures import SuccessModel, log_success
+from edu.search.model.fitting import Hyperposterior, fit
+from edu.search.model.gp import GaussianProcess
+from edu.search.model.kernels import Structure
+from edu.search.model.posterior import log_between
+from edu.search.model.selection import Selection
+from edu.search.model.warps import Warp
 
 X = lhs(30, 3, seed=0)
 RAW = np.sin(6 * X[:, 0] * X[:, 1]) + np.cos(5 * X[:, 2])
@@ -57,8 +61,8 @@ def test_fit_finds_botorchs_hyperparameters(gp):
     model = paper_model(torch.tensor(X), torch.tensor(Y[:, None]))
     fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     lengths = model.covar_module.base_kernel.lengthscale.detach().numpy()[0]
-    assert gp.kernel.lengths == pytest.approx(lengths, rel=0.01)
-    assert gp.kernel.variance == pytest.approx(model.covar_module.outputscale.item(), rel=0.03)
+    assert gp.lengths == pytest.approx(lengths, rel=0.01)
+    assert gp.kernel.variance[0] == pytest.approx(model.covar_module.outputscale.item(), rel=0.03)
 
 
 def test_fast_q_edu_and_its_gradient_are_botorchs(gp):
@@ -106,22 +110,55 @@ def test_hand_written_gradients(structure):
     slope, columns = structure.kernel(theta).with_theta_gradient(X)[1](weights, Y)
     expected = numerical(lambda theta: (weights * structure.kernel(theta)(X, X)).sum(), theta)
     assert slope == pytest.approx(expected, abs=1e-4, rel=1e-4)
-    expected = approx_fprime(theta, lambda theta: structure.kernel(theta)(X, X) @ Y, 1e-7)
+    expected = approx_fprime(theta, lambda theta: structure.kernel(theta)(X, X)[0] @ Y, 1e-7)
     assert columns == pytest.approx(expected, abs=1e-4)
     expected = numerical(lambda theta: structure.log_prior(theta)[0], theta)
     assert structure.log_prior(theta)[1] == pytest.approx(expected, abs=1e-5)
 
-    model = GaussianProcess(X, Y, structure.kernel(theta), 1e-4)
-    slope = model.predict_with_gradient(BATCHES[0])[2](np.ones(3), np.full(3, 2.0))
-    expected = numerical(lambda x: np.dot([1, 2], model.predict(x)).sum(), BATCHES[0])
+    model = GaussianProcess(X, Y, structure.kernel(np.array([theta, theta - 0.3])), 1e-4)
+    score = partial(log_between, low=-0.5, high=0.7)
+    slope = model.log_mean_with_gradient(BATCHES[0], score)[1]
+    expected = numerical(lambda x: model.log_mean(x, score).sum(), BATCHES[0])
+    assert slope == pytest.approx(expected, abs=1e-3, rel=1e-3)
+
+
+def test_a_confidence_bound_of_a_mixture_and_its_gradient():
+    model = GaussianProcess(X, Y, STRUCTURES[1].kernel(np.array([THETA, THETA + 0.4])), 1e-4)
+    (mean, sd), (bound, slope) = model.predict(BATCHES[0]), model.bound(BATCHES[0], -1.5)
+    assert bound == pytest.approx(mean - 1.5 * sd)
+    expected = numerical(lambda x: model.bound(x, -1.5)[0].sum(), BATCHES[0])
     assert slope == pytest.approx(expected, abs=1e-3)
-    paired = model.paired(BATCHES[:, 0], BATCHES[:, 1:])[2]
-    assert paired == pytest.approx(model.joint(BATCHES)[1][:, 0, 1:])
+    assert model.mode.predict_mean(BATCHES[0]) == pytest.approx(model.marginals(BATCHES[0])[0][0])
+
+
+def test_members_make_a_mixture_by_the_law_of_total_covariance():
+    structure, thetas = STRUCTURES[1], np.array([THETA, THETA + 0.4])
+    each = [GaussianProcess(X, Y, structure.kernel(theta), 1e-4).joint(BATCHES) for theta in thetas]
+    half = (each[0][0] - each[1][0]) / 2
+    expected = (each[0][1] + each[1][1]) / 2 + half[..., None] * half[:, None]
+    both = GaussianProcess(X, Y, structure.kernel(thetas), 1e-4)
+    mean, sd, covariance = both.covariance(BATCHES, BATCHES[:, :2])
+    assert mean == pytest.approx(each[0][0] - half)
+    assert covariance == pytest.approx(expected[..., :2], abs=1e-9)
+    assert sd**2 == pytest.approx(expected.diagonal(axis1=1, axis2=2))
+
+
+def test_draws_of_hyperparameters_spread_as_their_tempered_posterior_does():
+    x = np.linspace(0, 1, 9)[:, None]
+    posterior = Hyperposterior(
+        x, np.sin(7 * x[:, 0]), Structure.joint(1, rough=True, paper_priors=False)
+    )
+    draws = posterior.draws(posterior.peak(posterior.structure.start(0.3), 50, 1e-4, print)[1], 400)
+    grid = np.stack(np.meshgrid(np.linspace(-4, 2, 40), np.linspace(-5, 9, 40)), -1).reshape(-1, 2)
+    heights = np.array([posterior.evaluate(np.r_[row, 0, 0])[0] for row in grid])
+    weights = np.exp(fitting.TEMPERING * (heights - heights.max()))
+    expected = np.sqrt(np.cov(grid.T, aweights=weights).diagonal())
+    assert draws[:, :2].std(axis=0) == pytest.approx(expected, rel=0.25)
 
 
 def test_leave_one_out_is_a_refit_without_the_run(gp):
     others = GaussianProcess(X[1:], Y[1:], gp.kernel, 1e-6, gp.mean)
-    assert np.array(gp.leave_one_out())[:, :1] == pytest.approx(
+    assert np.array(gp.leave_one_out())[:, 0, :1] == pytest.approx(
         np.array(others.predict(X[:1])), rel=1e-3
     )
 
@@ -133,29 +170,30 @@ def test_a_fit_that_fails_is_retried_and_then_warns(monkeypatch):
         starts.append(start)
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(gp_module, "newton_ascent", broken)
+    monkeypatch.setattr(fitting, "newton_ascent", broken)
     model = fit(X, Y, Structure.joint(3), warn=warnings.append)
     assert (len(starts), len(warnings)) == (4, 1)
     assert model.predict_mean(X) == pytest.approx(Y, abs=0.1)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("power", [0.0, 0.25, 1.0])
-def test_a_warp_increases_and_inverts_beyond_the_data(power):
-    warp = Warp(RAW, power, centre=0.2, width=0.1)
+def test_a_warp_is_monotonic_and_inverts_beyond_the_data(power, sign):
+    warp = Warp(RAW, power, centre=0.2, width=0.1, sign=sign)
     values = np.linspace(-10, 10, 201)
-    assert (np.diff(warp(values)) > 0).all()
+    assert (sign * np.diff(warp(values)) > 0).all()
     assert warp.inverse(warp(values)) == pytest.approx(values, abs=1e-5)
     slope = (warp(values + 1e-3) - warp(values - 1e-3)) / 2e-3
-    assert np.exp(warp.log_slope(values)) == pytest.approx(slope, rel=0.01)
+    assert np.exp(warp.log_slope(values)) == pytest.approx(sign * slope, rel=0.01)
 
 
 def test_the_data_choose_the_warp_and_the_groups():
     x = lhs(80, 4, seed=0)
     pairs = np.sin(7 * x[:, 0] * x[:, 2]) + np.sin(6 * x[:, 1] * (1 - x[:, 3]))
-    chosen = Chooser(x, pairs, pairs.min()).choose()
+    chosen = Selection(x, pairs, pairs.min()).surrogate
     assert sorted(map(sorted, chosen.gp.kernel.structure.groups)) == [[0, 2], [1, 3]]
     steep = 10 ** (2 * pairs)
-    assert Chooser(x, steep, steep.min(), resolution=1e-4).choose().warp.power == 0
+    assert Selection(x, steep, steep.min(), resolution=1e-4).surrogate.warp.power == 0
 
 
 def test_success_model_finds_a_slanted_border():
@@ -163,7 +201,7 @@ def test_success_model_finds_a_slanted_border():
     model = SuccessModel(x, x.sum(axis=1) < 1.3)
     chance = np.exp(model.log_chance(fresh))
     assert np.mean((chance > 0.5) == (fresh.sum(axis=1) < 1.3)) > 0.93
-    slope = model.log_chance_with_gradient(fresh[:9])[1]
+    slope = model.gp.log_mean_with_gradient(fresh[:9], log_success)[1]
     assert slope == pytest.approx(
         numerical(lambda p: model.log_chance(p).sum(), fresh[:9]), abs=1e-2
     )

@@ -1,5 +1,7 @@
 """Conditions, preferences and the table."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,8 @@ from edu import Optimizer
 from edu.benchmark.calibration import Truth, batches, search
 from edu.errors import UserError
 from edu.problems.calibration import Ignition
+from edu.search.answers.choosing import merit_of
+from edu.search.answers.rating import Rating
 
 CUBE = dict.fromkeys(("a", "b", "c"), (0, 1))
 CELLS = [{"c": c} for c in np.linspace(0, 1, 9)]
@@ -78,10 +82,23 @@ def test_a_function_that_is_known_exactly_leaves_no_doubt_about_the_best(seed):
     assert table["p_tolerable"].min() > 0.95
 
 
+@pytest.mark.parametrize(("count", "verdict"), [(20, "uncertain"), (21, "good")])
+def test_few_runs_cannot_make_a_setting_its_cells_best(count, verdict):
+    table = informed(lambda p: p.sum(axis=1), count=count).table(CELLS)
+    assert table["p_tolerable"].min() > 0.8 and set(table["verdict"]) == {verdict}
+
+
 def test_an_unreachable_cell_gets_its_least_bad_setting():
     table = informed(lambda p: plane(p) - 1.5 * p["c"], **TARGET).table([{"c": 1}, {"c": 0}])
     assert table["verdict"].tolist() == ["no good setting", "good"]
     assert table.loc[0, ["a", "b"]].min() > 0.97
+
+
+def test_a_near_miss_goes_before_a_far_one_that_only_doubt_gives_a_chance():
+    rating = Rating(hit=np.array([0.0, 0.01]), feasible=np.ones(2), miss=np.array([30.0, 400.0]))
+    judge = SimpleNamespace(rate=lambda *_, **__: rating)
+    assert merit_of(judge, None, least_hit=0.05)(None, None).argmax() == 0
+    assert merit_of(judge, None)(None, None).argmax() == 1
 
 
 def test_neighbours_keep_to_one_of_two_equal_branches():
@@ -140,7 +157,10 @@ def test_a_preference_steers_without_conditions(goal):
 
     arguments = {"per": None, "prefer": {"minimize": "b"}, "method": "basket", **goal}
     optimizer = informed(function, count=15, **arguments)
-    assert pd.DataFrame(optimizer.ask(3))["b"].median() < 0.2
+    points = pd.DataFrame(optimizer.ask(6))
+    assert abs(points["a"] + points["b"] - 1).median() < 0.25 and points["b"].min() < 0.15
+    optimizer.tell(points, function(points))
+    assert optimizer.table([{}])["b"][0] < 0.05
 
 
 def test_mistakes_are_named():

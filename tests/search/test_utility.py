@@ -5,7 +5,8 @@ import torch
 from scipy.stats import norm
 
 from edu.search import expected_diverse_utility, log_expected_diverse_utility
-from edu.search.utility import log_between, log_edu, log_improvement
+from edu.search.acquisition.utility import log_edu, log_improvement
+from edu.search.model.posterior import log_between
 
 ZETAS = [-100, -60, -38, -15.6, -15.2, -14.9, -8, -2, -0.5, -0.2, 0, 0.3, 3, 9.9, 10.1, 30]
 

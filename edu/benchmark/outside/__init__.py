@@ -6,7 +6,7 @@ from edu.benchmark.outside.kinetics import IgnitionDelays
 from edu.benchmark.outside.structures import CarSide, PressureVessel, SpeedReducer, WeldedBeam
 from edu.benchmark.outside.test_bed import CleanEngine, FrugalEngine
 
-# The search's defaults were chosen on the first half alone.
+# Defaults are tuned on the first half. docs/benchmarks.md says what the second has influenced.
 TUNING: dict[str, type[OutsideProblem]] = {
     "pressure_vessel": PressureVessel,
     "speed_reducer": SpeedReducer,

@@ -79,13 +79,16 @@ class Formulas:
         hidden = {OUTPUT_PREFIX + name: name for name in given}
         return self.inputs(hidden.get(name, name) for name in names if name not in given)
 
-    def expanded(self, text: str) -> str:
-        """A formula with the formulas and constants that it names written out."""
+    def without_constants(self) -> dict[str, str]:
+        return {name: self.expanded(each.text, False) for name, each in self._formulas.items()}
+
+    def expanded(self, text: str, formulas: bool = True) -> str:
+        """A formula with the constants, and the `formulas`, that it names written out."""
 
         def written_out(found: re.Match[str]) -> str:
             name = found[0]
             if name in self._formulas:
-                return f"({self.expanded(self._formulas[name].text)})"
+                return f"({self.expanded(self._formulas[name].text)})" if formulas else name
             is_constant = name in self._constants and name not in self._parameters
             return f"({self._constants[name]!r})" if is_constant else name
 

@@ -17,12 +17,12 @@ from edu.campaign.config.parameters import Design, Parameter
 from edu.campaign.config.search import Search
 from edu.campaign.config.stop import Stop
 from edu.errors import suggestion
+from edu.goal.preference import Preference
 from edu.schema import Section
-from edu.search import space
-from edu.search.preference import Preference
-from edu.search.space import Point, Value
 from edu.solvers import SOLVERS, solver_class
 from edu.solvers.base import Solver, SolverSettings, Study
+from edu.space import space
+from edu.space.space import Point, Value
 
 MAX_BUDGET = 5000
 MAX_PARAMETERS = 50
@@ -205,6 +205,13 @@ class Config(Section):
     @property
     def formulas(self) -> Formulas:
         return Formulas(self.derived, self.parameters, self.simulator.constants)
+
+    @property
+    def shared_formulas(self) -> dict[str, str]:
+        """The formulas with their constants written out. One that the coarse level's constants
+        change is left out, so that the search models its number."""
+        fine, coarse = (self.at(level).formulas.without_constants() for level in ("fine", "coarse"))
+        return {name: text for name, text in fine.items() if text == coarse[name]}
 
     @property
     def solver_outputs(self) -> tuple[str, ...]:

@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from edu.goal.goal import Goal
 from edu.schema import Section
-from edu.search.goal import Goal
 
 
 class Limit(Section):

@@ -9,8 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from edu.errors import UserError
 from edu.schema import DECIMAL_COMMA, Section
-from edu.search import parameter
-from edu.search.space import Point, Space
+from edu.space import parameter
+from edu.space.space import Point, Space
 
 # 007 is a name, and not the number 7.
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?")

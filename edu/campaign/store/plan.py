@@ -11,8 +11,8 @@ from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.judgements import ending
 from edu.campaign.store.records import Fidelity
 from edu.campaign.store.runs import recorded_runs
-from edu.search.designs import settings_left
-from edu.search.linear import LinearLimit
+from edu.space.designs import settings_left
+from edu.space.linear import LinearLimit
 
 
 @dataclass(frozen=True)

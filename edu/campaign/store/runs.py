@@ -11,7 +11,7 @@ from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Record, Result
 from edu.campaign.store.judgements import optima
 from edu.campaign.store.records import Fidelity, load
-from edu.search.penalties import evident
+from edu.goal.penalties import evident
 
 IMPORTED_BATCH = -1
 

@@ -12,7 +12,7 @@ from edu.errors import UserError
 from edu.exchange.lookup.where import Condition
 from edu.findings.findings import Findings
 from edu.findings.quantities import sweep
-from edu.search.space import LinearLimit, Parameter
+from edu.space.space import LinearLimit, Parameter
 
 MOST_CELLS = 20_000
 

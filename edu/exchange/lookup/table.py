@@ -15,7 +15,7 @@ from edu.files import replace_file
 from edu.findings.findings import Findings
 from edu.findings.quantities import counted
 from edu.findings.trust import assess
-from edu.search.calibration.table import OUTSIDE, VERDICTS
+from edu.search.answers.table import OUTSIDE, VERDICTS
 from edu.status.summary import aligned
 from edu.steps.collect import netcdf_name
 from edu.tables import write_csv
@@ -30,7 +30,10 @@ class LookupTable:
         self.chances = grid.predicted["p_tolerable"].to_numpy()
         self.verdicts = grid.predicted["verdict"].tolist()
         self.good = grid.predicted[grid.predicted["verdict"] == "good"]
-        self.notes = [note for note in (assess(findings).warning, findings.caveat) if note]
+        is_early = (self.chances >= VERDICTS["good"]).sum() > len(self.good)
+        early = "No cell is good yet: a best setting takes seven runs for each parameter."
+        notes = early * bool(is_early), assess(findings).warning, findings.caveat
+        self.notes = [note for note in notes if note]
 
         output = findings.output
         source = f"predicted ({findings.mark})" if findings.mark else "predicted"

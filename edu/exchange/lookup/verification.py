@@ -11,8 +11,8 @@ from edu.errors import UserError
 from edu.exchange.lookup.table import LookupTable
 from edu.findings.findings import Findings
 from edu.findings.quantities import counted
-from edu.search.space import is_new
-from edu.search.spread import spread_order
+from edu.space.space import is_new
+from edu.space.spread import spread_order
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from edu.errors import UserError, suggestion
-from edu.search.linear import LinearLimit, split_at
-from edu.search.space import Parameter
+from edu.space.linear import LinearLimit, split_at
+from edu.space.space import Parameter
 
 _SPELLINGS = {"≤": "<=", "=<": "<=", "≥": ">=", "=>": ">=", "==": "="}
 _OPERATORS = r"<=|>=|=<|=>|==|!=|[<>=≤≥]"

@@ -4,14 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from edu.search.greedy import fill_greedily
-from edu.search.state import Search
-from edu.search.utility import partial_moments
+from edu.search.acquisition.state import Search
+from edu.search.acquisition.utility import partial_moments
+from edu.search.methods.greedy import fill_greedily
+from edu.search.methods.paper import paper_model
 
 
 def propose(search: Search, count: int) -> np.ndarray:
-    score = partial(log_contour_utility, gamma=search.threshold, lam=search.lam)
-    return fill_greedily(search, count, lambda best: score)
+    model = paper_model(search)
+    score = partial(log_contour_utility, gamma=model.threshold, lam=search.lam)
+    return fill_greedily(model, count, lambda best: score)
 
 
 def log_contour_utility(

@@ -4,20 +4,21 @@ from functools import partial
 
 import numpy as np
 
-from edu.search.ascent import Objective
-from edu.search.gp import GaussianProcess
-from edu.search.maximize import climb, peaks, pointwise
-from edu.search.readings import OPTIONS as OPTIONS
-from edu.search.readings import plain_starts
-from edu.search.state import Search
-from edu.search.utility import log_edu
+from edu.search.acquisition.maximize import climb, peaks, pointwise
+from edu.search.acquisition.state import Search
+from edu.search.acquisition.utility import log_edu
+from edu.search.methods.paper import OPTIONS as OPTIONS
+from edu.search.methods.paper import paper_model, plain_starts
+from edu.search.model.ascent import Objective
+from edu.search.model.gp import GaussianProcess
 
 _STARTS = 8
 _ALIKE = 1 - 1e-9  # caps a correlation, so that the logarithm of q-EDU stays finite
 
 
 def propose(search: Search, count: int) -> np.ndarray:
-    gp, gamma, lam = search.model, search.threshold, search.lam
+    model = paper_model(search)
+    gp, gamma, lam = model.gp, model.threshold, search.lam
     score = partial(log_edu, gamma=gamma, lam=lam)
     batches = plain_starts(search, count)
     if batches is None:
@@ -26,7 +27,7 @@ def propose(search: Search, count: int) -> np.ndarray:
         pool = peaks(search, gp, score, least=count, local=False)
         if count == 1:
             return pool[:1]
-        batches = _greedy_batches(search, pool, count)
+        batches = _greedy_batches(search, gp, gamma, pool, count)
     elif count == 1:
         return climb(search, pointwise(gp, score), batches, steps=40)[0]
     # The largest correlation has kinks that stall L-BFGS, so a soft maximum is sharpened in stages.
@@ -67,11 +68,13 @@ def _soft_maximum(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (top + np.log(total))[:, 0], weights / total
 
 
-def _greedy_batches(search: Search, pool: np.ndarray, count: int) -> np.ndarray:
+def _greedy_batches(
+    search: Search, gp: GaussianProcess, gamma: float, pool: np.ndarray, count: int
+) -> np.ndarray:
     """Good starts: each grows from another peak by the point of the pool that adds most q-EDU."""
-    mean, covariance, _ = search.model.joint(pool)
+    mean, covariance, _ = gp.joint(pool)
     sd = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
-    each = log_edu(mean, sd, search.threshold, search.lam)[0]
+    each = log_edu(mean, sd, gamma, search.lam)[0]
     correlation = np.minimum(covariance / np.outer(sd, sd), _ALIKE)
     steering = search.steering(pool)[0]
     firsts: list[int] = []

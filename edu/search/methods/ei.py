@@ -5,14 +5,13 @@ from functools import partial
 import numpy as np
 from scipy.stats import qmc
 
-from edu.search.ascent import Objective
-from edu.search.gp import GaussianProcess
-from edu.search.greedy import believed_best
-from edu.search.maximize import climb, peaks, pointwise
-from edu.search.readings import OPTIONS as OPTIONS
-from edu.search.readings import plain_starts
-from edu.search.state import Search
-from edu.search.utility import log_improvement
+from edu.search.acquisition.maximize import climb, peaks, pointwise
+from edu.search.acquisition.state import Search
+from edu.search.acquisition.utility import log_improvement
+from edu.search.methods.paper import OPTIONS as OPTIONS
+from edu.search.methods.paper import paper_model, plain_starts
+from edu.search.model.ascent import Objective
+from edu.search.model.gp import GaussianProcess
 
 _SAMPLES = 512
 _STARTS = 8
@@ -21,14 +20,15 @@ _JITTER = 1e-9
 
 
 def propose(search: Search, count: int) -> np.ndarray:
-    gp, best = search.model, believed_best(search, search.x[:0])
+    model = paper_model(search)
+    gp, best = model.gp, model.believed_best(search.x[:0])
     score = partial(log_improvement, best=best)
     starts = plain_starts(search, count)
     if starts is None:
         pool = peaks(search, gp, score, least=count, local=False)
         if count == 1:
             return pool[:1]
-        starts = _greedy_batches(search, np.vstack([pool, search.candidates(200)]), best, count)
+        starts = _greedy_batches(search, gp, np.vstack([pool, search.candidates(200)]), best, count)
     elif count == 1:
         return climb(search, pointwise(gp, score), starts, steps=40)[0]
     normals = qmc.MultivariateNormalQMC(np.zeros(count), seed=search.rng).random(_SAMPLES)
@@ -64,9 +64,11 @@ def _rounded_plus(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return value, value / root
 
 
-def _greedy_batches(search: Search, pool: np.ndarray, best: float, count: int) -> np.ndarray:
+def _greedy_batches(
+    search: Search, gp: GaussianProcess, pool: np.ndarray, best: float, count: int
+) -> np.ndarray:
     """Good starts: each grows from another peak by the point of the pool that adds most q-EI."""
-    mean, covariance, _ = search.model.joint(pool)
+    mean, covariance, _ = gp.joint(pool)
     sd = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
     alike = covariance > 0.95 * np.outer(sd, sd)
     draws = search.rng.multivariate_normal(

@@ -4,10 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from edu.search.greedy import fill_greedily
-from edu.search.state import Search
-from edu.search.utility import log_improvement
+from edu.search.acquisition.state import Search
+from edu.search.acquisition.utility import log_improvement
+from edu.search.methods.greedy import fill_greedily
+from edu.search.methods.paper import paper_model
 
 
 def propose(search: Search, count: int) -> np.ndarray:
-    return fill_greedily(search, count, lambda best: partial(log_improvement, best=best))
+    return fill_greedily(
+        paper_model(search), count, lambda best: partial(log_improvement, best=best)
+    )

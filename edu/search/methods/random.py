@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edu.search.state import Search
+from edu.search.acquisition.state import Search
 
 
 def propose(search: Search, count: int) -> np.ndarray:

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from edu.search.checks import positive, whole
-from edu.search.space import is_new
-from edu.search.spread import even_points
-from edu.search.state import Search
+from edu.arguments import positive, whole
+from edu.search.acquisition.state import Search
+from edu.search.methods.paper import paper_model
+from edu.search.model.gp import GaussianProcess
+from edu.space.space import is_new
+from edu.space.spread import even_points
 
 OPTIONS = {
     "count": 5,  # solutions sought
@@ -46,19 +48,19 @@ def propose(search: Search, count: int) -> np.ndarray:
     sought = whole(search.options["count"], "robot's count", 1)
     tau = positive(search.options["tau"], "robot's tau")
     patience = whole(search.options["patience"], "robot's patience", 1)
-    loss = np.where(np.isnan(search.loss), np.inf, search.loss)
+    loss = np.where(np.isnan(search.beliefs.loss), np.inf, search.beliefs.loss)
     centres = search.x[ranked_centres(search.x, loss, sought, tau)]
     regions = replay(search.x, loss, min(sought, len(loss)), tau, patience)
 
     # A batch is often smaller than the number of regions, so they take turns.
     turns = (len(search.x) + len(search.pending) + np.arange(count)) % len(centres)
-    batch = search.x[:0]
+    gp, batch = paper_model(search).gp, search.x[:0]
     for rank, share in zip(*np.unique(turns, return_counts=True), strict=True):
         candidates = _candidates(search, centres[rank], regions[rank].side)
         higher = np.vstack([centres[:rank], batch])
         apart = cdist(candidates, higher).min(axis=1, initial=np.inf) >= tau
         candidates = candidates[apart if apart.any() else is_new(candidates, batch)]
-        batch = np.vstack([batch, _thompson(search, candidates, share)])
+        batch = np.vstack([batch, _thompson(search, gp, candidates, share)])
     return batch
 
 
@@ -92,12 +94,14 @@ def _candidates(search: Search, centre: np.ndarray, side: float) -> np.ndarray:
     return points[search.safe(points)]
 
 
-def _thompson(search: Search, candidates: np.ndarray, count: int) -> np.ndarray:
+def _thompson(
+    search: Search, gp: GaussianProcess, candidates: np.ndarray, count: int
+) -> np.ndarray:
     """The best candidate under each of `count` draws from the posterior, none of them twice."""
     if len(candidates) <= count:
         return candidates
-    mean, covariance, _ = search.model.joint(candidates)
-    covariance += 1e-8 * search.model.kernel.variance * np.eye(len(mean))
+    mean, covariance, _ = gp.joint(candidates)
+    covariance += 1e-8 * gp.kernel.variance * np.eye(len(mean))
     draws = search.rng.multivariate_normal(mean, covariance, count, method="cholesky")
     chosen: list[int] = []
     for draw in draws - search.steering(candidates)[0]:

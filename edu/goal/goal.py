@@ -1,0 +1,139 @@
+"""What a campaign seeks, and which results count as tolerable."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from edu.arguments import finite, positive
+from edu.errors import UserError, suggestion
+from edu.goal.preference import Preference
+
+GOALS = ("minimize", "maximize", "target")
+Outputs = Sequence[Mapping[str, Any] | None] | Mapping[str, np.ndarray]  # by run, or by name
+
+
+class Goal:
+    """A run is tolerable if it keeps to `limits` and is within `epsilon` of the optimum's level.
+
+    That level is `lower_bound` (`upper_bound` when maximizing) if given, or else the best run that
+    keeps to the limits. `limits` maps another output's name to (min, max); either may be None.
+    With conditions, named in `per`, the level is the best possible at a run's own; but a target
+    is missed wherever it is out of reach. `prefer` ranks the tolerable settings.
+    """
+
+    def __init__(
+        self,
+        goal: str = "minimize",
+        epsilon: float | None = None,
+        target: float | None = None,
+        lower_bound: float | None = None,
+        upper_bound: float | None = None,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+        per: Iterable[str] | None = None,
+        prefer: Mapping[str, Any] | None = None,
+        output: str = "",
+    ) -> None:
+        if goal not in GOALS:
+            raise UserError(f"Unknown goal {goal!r}. {suggestion(goal, GOALS)}")
+        if goal == "target" and target is None:
+            raise UserError("The goal 'target' needs a target: the value the output should have.")
+        if goal != "target" and target is not None:
+            raise UserError(f"The goal '{goal}' takes no target. Remove it, or use goal 'target'.")
+        if goal == "maximize" and lower_bound is not None:
+            raise UserError("When maximizing, give the best possible value as upper_bound.")
+        if goal != "maximize" and upper_bound is not None:
+            raise UserError(f"With goal '{goal}', give the best possible value as lower_bound.")
+        self.goal, self.output = goal, output
+        self.sign = -1.0 if goal == "maximize" else 1.0
+        self.epsilon = positive(epsilon, "epsilon")
+        self.target = _optional(target, "target")
+        self.lower_bound = _optional(lower_bound, "lower_bound")
+        self.upper_bound = _optional(upper_bound, "upper_bound")
+        self.limits = {name: _limit(name, ends) for name, ends in (limits or {}).items()}
+        self.ranges = {
+            name: (-np.inf if low is None else low, np.inf if high is None else high)
+            for name, (low, high) in self.limits.items()
+        }
+        self.per = (
+            [per] if isinstance(per, str) else list(dict.fromkeys(() if per is None else per))
+        )
+        self.prefer = None if prefer is None else Preference(prefer)
+        if self.per and target is not None and lower_bound is None:
+            self.lower_bound = 0.0
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether the level differs from one condition to another, and takes a model to find."""
+        return bool(self.per) and self.target is None
+
+    @property
+    def bound(self) -> float | None:
+        """The least possible loss, if the user knows it."""
+        return self.lower_bound if self.upper_bound is None else -self.upper_bound
+
+    def objective(self, values: Any) -> np.ndarray:
+        """As shown to users: the output or its distance from the target; NaN for a failed run."""
+        values = np.asarray(values, dtype=float)
+        values = np.where(np.isfinite(values), values, np.nan)
+        return values if self.target is None else np.abs(values - self.target)
+
+    def loss(self, values: Any) -> np.ndarray:
+        """The objective, signed so that smaller is better."""
+        return self.sign * self.objective(values)
+
+    def within_limits(self, outputs: Outputs) -> Any:
+        """Whether each run keeps to every limit. A missing output does not."""
+        within = np.ones(1 if isinstance(outputs, Mapping) else len(outputs), dtype=bool)
+        for name, (low, high) in self.ranges.items():
+            column = output_column(outputs, name)
+            within = within & (column >= low) & (column <= high)
+        return within
+
+    def eligible_loss(self, values: Any, outputs: Outputs | None = None) -> np.ndarray:
+        """The loss, with NaN for runs that failed or broke a limit."""
+        within = self.within_limits({} if outputs is None else outputs) if self.limits else True
+        return np.where(within, self.loss(values), np.nan)
+
+    def level(self, best: float) -> float:
+        """The optimum's loss, if the best so far is `best`."""
+        return best if self.bound is None else self.bound
+
+    def band(self, level: float) -> tuple[float, float]:
+        """The least and the greatest value of the output that is tolerable at a level."""
+        threshold = level + self.epsilon
+        if self.target is not None:
+            return self.target - threshold, self.target + threshold
+        return (-np.inf, threshold) if self.sign > 0 else (-threshold, np.inf)
+
+    def threshold(self, values: Any, outputs: Outputs | None = None) -> float:
+        """The largest tolerable loss; NaN while there is nothing to judge by."""
+        best = np.fmin.reduce(self.eligible_loss(values, outputs), initial=np.nan)
+        return self.level(float(best)) + self.epsilon
+
+    def tolerable(self, values: Any, outputs: Outputs | None = None, least: Any = None) -> Any:
+        """`least` is the level, for all or for each, unless these runs themselves set it."""
+        threshold = self.threshold(values, outputs) if least is None else least + self.epsilon
+        # The slack keeps 8.9 within 0.9 of 8, which binary fractions would deny.
+        return self.eligible_loss(values, outputs) <= threshold + 1e-9 * self.epsilon
+
+
+def output_column(outputs: Outputs, name: str) -> np.ndarray:
+    """One output of every run, with NaN where it is missing or not finite."""
+    if isinstance(outputs, Mapping):
+        return np.asarray(outputs.get(name, np.nan))
+    column = np.array([(run or {}).get(name) for run in outputs], dtype=float)
+    return np.where(np.isfinite(column), column, np.nan)
+
+
+def _optional(value: float | None, what: str) -> float | None:
+    return None if value is None else finite(value, what)
+
+
+def _limit(name: str, ends: Any) -> tuple[float | None, float | None]:
+    if not isinstance(ends, tuple | list) or len(ends) != 2 or list(ends) == [None, None]:
+        raise UserError(f"The limit on '{name}' must be (min, max), with at most one of them None.")
+    low, high = (_optional(end, f"The limit on '{name}'") for end in ends)
+    if low is not None and high is not None and low >= high:
+        raise UserError(f"The limit on '{name}' needs its min ({low:g}) below its max ({high:g}).")
+    return low, high

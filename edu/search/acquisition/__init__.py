@@ -1,0 +1,1 @@
+"""What a run would be worth, where one may go, and the maximizer."""

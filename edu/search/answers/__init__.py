@@ -1,0 +1,1 @@
+"""What users take home: the basket, the table, predictions and diagnostics."""

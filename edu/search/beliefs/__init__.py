@@ -1,0 +1,1 @@
+"""What the runs say of a goal: which are believed, and a posterior for all that the goal uses."""

@@ -1,0 +1,204 @@
+"""The runs of one moment, which of them count, and a model of each thing that the goal uses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from edu.errors import UserError
+from edu.goal.goal import Goal
+from edu.goal.penalties import Discount, evident, tamed
+from edu.goal.quantities import Columns, Quantities
+from edu.search.beliefs.feasibility import Feasibility, Limit
+from edu.search.beliefs.outliers import contradicted
+from edu.search.model.composite import composite
+from edu.search.model.failures import SuccessModel
+from edu.search.model.gp import GaussianProcess
+from edu.search.model.selection import Selection
+from edu.search.model.surrogate import Surrogate
+from edu.space.space import Space
+
+MODEL_PARTS = ("warping", "grouping", "averaging")  # which options can turn off
+
+
+@dataclass
+class Beliefs:
+    """Points are rows in the unit cube, in the order told. Models are fitted on first use."""
+
+    space: Space
+    goal: Goal
+    quantities: Quantities
+    x: np.ndarray
+    columns: Columns
+    noise: float | str | None  # the objective's: a deviation, "fit", or None to let the data decide
+    options: dict[str, Any]
+    warn: Callable[[str], None]
+    _selections: dict[Any, Selection] = field(default_factory=dict, init=False)
+    _models: dict[str, Surrogate | None] = field(default_factory=dict, init=False)
+
+    @property
+    def told(self) -> np.ndarray:
+        """The objective's output; NaN where the run failed."""
+        return self.columns[self.goal.output]
+
+    @cached_property
+    def discounts(self) -> dict[int, Discount]:
+        """The results that are not believed, by row."""
+        found = evident(self.x, self.told, self.goal)
+        for name in self.inputs(self.goal.output):
+            rows = np.isfinite(self.told) & ~np.isin(np.arange(len(self.x)), list(found))
+            select, harm = partial(self.selection, name), partial(self._harm, name)
+            for row, expected in contradicted(rows, select, harm).items():
+                what = "" if name == self.goal.output else f"for {name} "
+                found[row] = Discount(
+                    f"the other runs lead to expect about {expected:.4g} {what}there"
+                )
+        return found
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """`told`, with NaN for the discounted runs too."""
+        values = self.told.copy()
+        values[list(self.discounts)] = np.nan
+        return values
+
+    @cached_property
+    def ok(self) -> np.ndarray:
+        return np.isfinite(self.values)
+
+    @cached_property
+    def failed(self) -> np.ndarray:
+        failed = np.isnan(self.told)
+        failed[[row for row, discount in self.discounts.items() if discount.crash]] = True
+        return failed
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Which runs keep to today's ranges and linear limits. The others only inform models."""
+        return self.space.contains(self.x)
+
+    @property
+    def is_informed(self) -> bool:
+        """Whether enough runs have succeeded, with differing results, to steer by a surrogate."""
+        losses = self.goal.loss(self.values[self.ok])
+        return len(losses) > max(len(self.space.varied), 2) and losses.min() < losses.max()
+
+    @cached_property
+    def loss(self) -> np.ndarray:
+        """Smaller is better; NaN for runs that may not set the level or enter the basket."""
+        return self.goal.eligible_loss(np.where(self.inside, self.values, np.nan), self.columns)
+
+    @cached_property
+    def smoothed_loss(self) -> np.ndarray:
+        """`loss`; with scatter, the surrogate's estimate, so that a lucky run sets no level."""
+        if not self.surrogate.scatter:
+            return self.loss
+        return np.where(np.isnan(self.loss), np.nan, self.goal.loss(self.surrogate.median(self.x)))
+
+    @cached_property
+    def incumbent(self) -> float:
+        """The least loss so far. While no run counts, an estimate at one that would stands in."""
+        if np.isfinite(self.loss).any():
+            return float(np.nanmin(self.smoothed_loss))
+        if self.goal.target is not None:
+            return 0.0
+        # Runs that broke a limit may be better than is possible, and then the worst is the fairest.
+        runs = self.x[self.ok]
+        losses, likely = self.goal.loss(self.surrogate.median(runs)), self.feasibility.likely(runs)
+        likely &= self.space.contains(runs)
+        return float(losses[likely].min() if likely.any() else losses.max())
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        """Of the objective's output. Unless there is a target, its scores rise with the loss."""
+        if not (found := self.model(self.goal.output)):
+            raise UserError("Nothing can be predicted until a run has succeeded.")
+        return found
+
+    @cached_property
+    def success(self) -> SuccessModel | None:
+        """None until a run has failed."""
+        return SuccessModel(self.x, ~self.failed) if self.failed.any() else None
+
+    @cached_property
+    def feasibility(self) -> Feasibility:
+        models = [(self.model(name), ends) for name, ends in self.goal.ranges.items()]
+        limits = [Limit(model.gp, *sorted(model.warp(ends))) for model, ends in models if model]
+        return Feasibility(self.success, limits)
+
+    def inputs(self, name: str) -> list[str]:
+        """What has to be modelled to know an output or a formula."""
+        return self.quantities.inputs(name, self._opaque)
+
+    def compute(self, name: str, points: np.ndarray, outputs: Columns) -> np.ndarray:
+        """A quantity at points (..., d), if its `inputs` have these values."""
+        settings = self.space.settings(points, self.quantities.parameters(name))
+        return self.quantities.values(name, settings, outputs)
+
+    def model(self, name: str) -> Surrogate | None:
+        """Of an output or a formula; None while too few runs have what it takes."""
+        if name not in self._models:
+            self._models[name] = (
+                self._output(name) if self.inputs(name) == [name] else self._formula(name)
+            )
+        return self._models[name]
+
+    def parts(self, name: str) -> dict[str, Any]:
+        """The model of each of the `inputs`."""
+        return {each: self.model(each) for each in self.inputs(name)}
+
+    def rows(self, name: str) -> np.ndarray:
+        return self.ok & np.isfinite(self.columns.get(name, np.nan))
+
+    def selection(self, name: str, rows: np.ndarray) -> Selection:
+        """For a model of one quantity at a mask of rows."""
+        key = name, rows.tobytes()
+        if key not in self._selections:
+            parts = {part: self.options.get(part, True) for part in MODEL_PARTS}
+            own = self._particulars(name, rows)
+            self._selections[key] = Selection(self.x[rows], **own, **parts, warn=self.warn)
+        return self._selections[key]
+
+    def _particulars(self, name: str, rows: np.ndarray) -> dict[str, Any]:
+        goal, values = self.goal, self.columns[name][rows]
+        if name == goal.output:
+            counted = values[self.inside[rows]] if self.inside[rows].any() else values
+            focus = counted[goal.loss(counted).argmin()] if goal.target is None else goal.target
+            aims = {"focus": float(focus), "resolution": goal.epsilon, "sign": goal.sign}
+            return {"values": values, "noise": self.noise, **aims}
+        focus = np.median(values)
+        if name in goal.limits:
+            focus = np.mean([end for end in goal.limits[name] if end is not None])
+            values = tamed(values, goal.ranges[name])
+        elif not any(name in self.inputs(each) for each in (goal.output, *goal.limits)):
+            values = tamed(values)
+        # A declared size of the scatter is the objective's alone.
+        return {"values": values, "noise": self.noise and "fit", "focus": float(focus)}
+
+    @cached_property
+    def _opaque(self) -> set[str]:
+        return self.quantities.opaque(self.columns, np.isfinite(self.told))
+
+    def _output(self, name: str) -> Surrogate[GaussianProcess] | None:
+        rows = self.rows(name)
+        is_enough = rows.sum() > (name != self.goal.output)
+        return self.selection(name, rows).surrogate if is_enough else None
+
+    def _formula(self, name: str) -> Surrogate | None:
+        parts, rows = self.parts(name), self.rows(name)
+        if not rows.any() or not all(parts.values()):
+            return None
+        read = self.quantities.parameters(name)
+        columns = self.space.columns(read) if read else []
+        return composite(parts, partial(self.compute, name), columns, self.selection(name, rows))
+
+    def _harm(self, name: str, rows: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """By how many epsilons runs are worse than if one output had been as expected."""
+        goal = self.goal
+        outputs = {each: self.columns[each][rows] for each in self.inputs(goal.output)}
+        otherwise = self.compute(goal.output, self.x[rows], outputs | {name: expected})
+        with np.errstate(over="ignore", invalid="ignore"):
+            change = goal.sign * (self.told[rows] - otherwise) / goal.epsilon
+        return change if goal.target is None else np.abs(change)

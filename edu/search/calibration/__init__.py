@@ -1,1 +1,0 @@
-"""A setting for each condition: rating settings, choosing them, and the table that results."""

@@ -1,0 +1,36 @@
+"""As many distinct tolerable solutions as the runs allow. docs/basket.md explains the method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edu.search.acquisition.state import Search
+from edu.search.beliefs.beliefs import MODEL_PARTS
+from edu.search.methods.basket.regions import RegionSeeker
+from edu.search.methods.basket.table import TableFiller, steers_by_table
+from edu.search.methods.basket.target import GapFiller
+
+# Each part can be turned off, to measure what it adds.
+_PARTS = (
+    "ridges",
+    "crossing",
+    "descending",
+    "following_limits",
+    "widening",
+    "spreading",
+    "discrepancy",
+)
+_GONE = ("refining", "second_opinion", "scouting")  # released, so accepted; they change nothing
+OPTIONS = dict.fromkeys(MODEL_PARTS + _PARTS + _GONE, True)
+
+
+def propose(search: Search, count: int) -> np.ndarray:
+    """Fill the batch one run at a time, each chosen as if those before it were under way."""
+    search, earlier = replace(search, fantasizes=True), len(search.pending)
+    seeker = RegionSeeker if search.goal.target is None else GapFiller
+    chooser = TableFiller(search) if steers_by_table(search) else seeker(search)
+    reasons: list[str] = search.record.setdefault("reasons", [])
+    while len(reasons) < count and (choice := chooser.choose(search)):
+        search = search.awaiting(choice.point[None])
+        reasons.append(choice.reason)
+    return search.pending[earlier:]

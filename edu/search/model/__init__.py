@@ -1,0 +1,1 @@
+"""Models of one output or formula. Nothing here knows what is wanted of it."""

@@ -1,0 +1,1 @@
+"""The parameters, their constraints and designs. Nothing here knows of results."""
