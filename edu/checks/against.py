@@ -45,19 +45,22 @@ def check_against(
 ) -> Trial:
     if not folder.is_dir():
         raise UserError(f"--against: {folder} is not a folder. Give that of a case that has run.")
+    is_one_of_several = bool(campaign.config.operating)
+    campaign = campaign.at("fine", _operating_point(campaign, folder))
     config = campaign.config
     verdict, reading = read_by_hand(campaign, folder, log)
     values, reasons = config.formulas.apply(_params(campaign, folder), reading.outputs)
     declared = getattr(config.simulator, "outputs", {})
     units = reading.units | {name: each.unit for name, each in config.derived.items()}
     origins = reading.origins | {n: f"the formula {x.formula}" for n, x in config.derived.items()}
+    named = [config.objective.output] * (not is_one_of_several)
     outputs = {
         name: Output(
             values.get(name),
             units.get(name, ""),
             reasons.get(name) or origins.get(name) or _no_origin(name, reading),
         )
-        for name in [config.objective.output, *config.used_outputs, *declared, *values, *reasons]
+        for name in [*named, *config.used_outputs, *declared, *values, *reasons]
     }
 
     is_finished = verdict.state == "finished"
@@ -77,6 +80,12 @@ def check_against(
     if config.simulator.after:
         findings.warnings.append(f"simulator.after was not run in {folder}: run it there first.")
     return Trial(str(folder), is_finished, _in_words(verdict), status, outputs)
+
+
+def _operating_point(campaign: Campaign, folder: Path) -> str:
+    """By the ending of the folder's name, or else the first."""
+    names = campaign.config.operating.names or [""]
+    return next((name for name in names if folder.resolve().name.endswith(name)), names[0])
 
 
 def _no_origin(name: str, reading: Reading) -> str:

@@ -1,27 +1,26 @@
 """Finding what would fail before any CPU hour is spent, and what the campaign will cost."""
 
 import itertools
-import math
 import os
 import re
 import shlex
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edu.campaign.config import seconds
+from edu.campaign.config import PREPARE, JobNeeds, Variant, seconds
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case
-from edu.campaign.store.plan import Plan, make_plan
 from edu.errors import UserError
+from edu.execution.preparing import withheld
 from edu.files import replace_file, to_json
 from edu.schedulers import slurm_commands as slurm
 from edu.schedulers.slurm_request import value_of
@@ -59,20 +58,39 @@ def corners(campaign: Campaign) -> list[Point]:
     ]
 
 
+def by_variant(
+    campaign: Campaign, findings: Findings, check: Callable[[Variant, Findings], object]
+) -> None:
+    """What holds for all cases is said once, and the rest with its variant's name."""
+    found = {variant: Findings() for variant in campaign.variants}
+    for variant, own in found.items():
+        check(variant, own)
+    cases = [
+        own for (fidelity, part), own in found.items() if fidelity == "fine" and part != PREPARE
+    ]
+    for kind, said in vars(findings).items():
+        for variant, own in found.items():
+            for line in getattr(own, kind):
+                is_general = all(line in getattr(each, kind) for each in cases)
+                if kind == "passed" and variant.fidelity == "coarse":
+                    continue
+                said += [x for x in [line if is_general else variant.titled(line)] if x not in said]
+
+
 def check_cases(campaign: Campaign, findings: Findings) -> None:
-    _check_level(campaign, findings)
-    if campaign.config.coarse:
-        coarse = Findings()
-        _check_level(campaign.at("coarse"), coarse)
-        for ours, theirs in (
-            (findings.warnings, coarse.warnings),
-            (findings.faults, coarse.faults),
-        ):
-            ours += [f"coarse: {line}" for line in theirs if line not in ours]
+    by_variant(campaign, findings, partial(_check_variant, campaign))
+    if not findings.faults:
+        check_reach(campaign, findings)
+    if campaign.config.prepare and (hidden := withheld(campaign, "fine")):
+        findings.passed.append(
+            f"prepare does not get the files that differ by operating point: {', '.join(hidden)}."
+        )
 
 
-def _check_level(campaign: Campaign, findings: Findings) -> None:
-    config, points = campaign.config, corners(campaign)
+def _check_variant(campaign: Campaign, variant: Variant, findings: Findings) -> None:
+    config = campaign.at(*variant).config
+    points = [campaign.config.params_of(variant.part, point) for point in corners(campaign)]
+    without = withheld(campaign, variant.fidelity) if variant.part == PREPARE else []
     with tempfile.TemporaryDirectory() as scratch:
         template = None
         if config.simulator.template:
@@ -89,12 +107,17 @@ def _check_level(campaign: Campaign, findings: Findings) -> None:
             replace_file(case.params_file, to_json(point))
             try:
                 if template:
-                    template.render(case.folder, context_for(config, point, number))
+                    template.render(case.folder, context_for(config, point, number), without)
                 found = config.solver().check(case.folder)
             except UserError as error:
                 found = [str(error)]
             if number == 1 and not found:
-                _check_program(config.command, case.folder, findings)
+                _check_program(
+                    config.command,
+                    case.folder,
+                    findings,
+                    "prepare" if variant.part == PREPARE else "simulator",
+                )
             for fault in found:
                 faults.setdefault(fault.replace(f"{case.folder}/", ""), point)
             shutil.rmtree(case.folder)
@@ -104,9 +127,8 @@ def _check_level(campaign: Campaign, findings: Findings) -> None:
             for name, value in point.items()
         )
         findings.faults.append(f"{fault} (at {where})")
-    if template and not faults:
+    if template and not faults and variant.part != PREPARE:
         findings.passed.append(f"The template renders at {len(points)} corner and inner points.")
-        check_reach(campaign, findings)
 
 
 def check_model(campaign: Campaign, findings: Findings) -> None:
@@ -126,39 +148,63 @@ def check_model(campaign: Campaign, findings: Findings) -> None:
 
 def check_reach(campaign: Campaign, findings: Findings) -> None:
     """The worst silent error: a parameter that never gets to the solver."""
-    config = campaign.config
+    whole, point = campaign.config, corners(campaign)[0]
+    for fidelity in dict.fromkeys(variant.fidelity for variant in campaign.variants):
+        parts = [part for part in campaign.parts if part != PREPARE]
+        found = {part: _unreached(campaign, Variant(fidelity, part), point) for part in parts}
+        if fidelity == "fine" and all(each == {} for each in found.values()):
+            findings.passed.append("Every parameter changes a rendered file.")
+        formulas = " ".join(each.formula for each in whole.derived.values())
+        for part, unused in found.items():
+            for name, (is_fault, message) in (unused or {}).items():
+                is_everywhere = all(name in (each or ()) for each in found.values())
+                # What one operating point's own template leaves out, another's may use.
+                if (
+                    name in whole.parameters and not is_everywhere
+                ) or f"{part}.{name}" in formulas * (name not in whole.operating.own):
+                    continue
+                line = Variant(fidelity, part * (not is_everywhere)).titled(message)
+                said = findings.faults if is_fault else findings.warnings
+                said += [line] * (message not in said and line not in said)
+
+
+def _unreached(campaign: Campaign, variant: Variant, point: Point) -> dict[str, Any] | None:
+    """For each such parameter, whether that is a fault, and a message. None without a template."""
+    config, prepare = campaign.at(*variant).config, campaign.config.prepare
     if not config.simulator.template:
-        return
+        return None
     template = Template(Path(config.simulator.template).expanduser(), config.simulator.verbatim)
-    context, solver = context_for(config, corners(campaign)[0], 1), config.solver()
-    unused = template.unused(context, config.bounds, config.choices)
-    if not unused:
-        findings.passed.append("Every parameter changes a rendered file.")
+    context = context_for(config, campaign.config.params_of(variant.part, point), 1)
+    unused, solver = template.unused(context, config.bounds, config.choices), config.solver()
     # A script may take its values from params.json, which no check can follow.
-    texts = [text.encode() for text in (config.command, *config.simulator.before)] + [
+    commands = [config.command, *config.simulator.before, prepare.command if prepare else ""]
+    texts = [text.encode() for text in commands] + [
         file.read_bytes()
         for file in template.path.rglob("*")
         if unused and file.is_file() and file.stat().st_size < 1 << 20
     ]
-    reads_params = solver.READS_PARAMS and any(b"params.json" in t for t in texts)
+    reads_params = (solver.READS_PARAMS or prepare) and any(b"params.json" in t for t in texts)
+    found = {}
     for name in unused:
         message = f"{config.simulator.template}: changing {name} changes no rendered file"
-        if config.ranges[name].is_fixed:
-            findings.warnings.append(f"{message}, so its value is only recorded.")
-        elif reads_params or solver.source() == "analytic":
-            findings.warnings.append(f"{message}. See that it is read from params.json.")
+        is_excused = reads_params or solver.source() == "analytic"
+        if name in config.operating_values and not is_excused:
+            found[name] = False, f"{message}, so the operating points do not differ in it."
+        elif config.ranges[name].is_fixed and name not in config.operating_values:
+            found[name] = False, f"{message}, so its value is only recorded."
+        elif is_excused:
+            found[name] = False, f"{message}. See that it is read from params.json."
         else:
-            findings.faults.append(
-                f"{message}, so the solver would never see it. "
-                f"Put {{{{ {name} }}}} where it belongs."
-            )
+            mend = f"Put {{{{ {name} }}}} where it belongs."
+            found[name] = True, f"{message}, so the solver would never see it. {mend}"
+    return found
 
 
-def _check_program(command: str, folder: Path, findings: Findings) -> None:
+def _check_program(command: str, folder: Path, findings: Findings, key: str) -> None:
     """Only a warning: the nodes, or `setup`, may provide what this machine lacks."""
     syntax = subprocess.run(["bash", "-n", "-c", command], capture_output=True, text=True)
     if syntax.returncode:
-        findings.faults.append(f"simulator.command: {syntax.stderr.strip()}")
+        findings.faults.append(f"{key}.command: {syntax.stderr.strip()}")
     if not (first := re.match(r"\s*([\w./-]+)(\s|$)", command)):
         return
     path = os.pathsep.join([*os.get_exec_path(), str(Path(sys.executable).parent)])
@@ -169,13 +215,24 @@ def _check_program(command: str, folder: Path, findings: Findings) -> None:
         if (folder / first[1]).is_file():
             typed = os.path.join(".", os.path.normpath(first[1]))
             trouble = f"cannot be started so. Make it executable, and write `{typed}`."
-        findings.warnings.append(f"simulator.command: '{first[1]}' {trouble}")
+        findings.warnings.append(f"{key}.command: '{first[1]}' {trouble}")
 
 
 def check_slurm(campaign: Campaign, resources: Mapping[str, str], findings: Findings) -> None:
     if not shutil.which("sbatch"):
         findings.warnings.append("There is no sbatch here, so the job request was not tried.")
         return
+    tried: dict[JobNeeds, Findings] = {}
+
+    def check(variant: Variant, own: Findings) -> None:
+        if (config := campaign.at(*variant).config).job not in tried:
+            _try_request(campaign.at(*variant), resources, tried.setdefault(config.job, Findings()))
+        vars(own).update(vars(tried[config.job]))
+
+    by_variant(campaign, findings, check)
+
+
+def _try_request(campaign: Campaign, resources: Mapping[str, str], findings: Findings) -> None:
     job = job_for(campaign.config, "edu-check", Case(Path.cwd(), 1), "slurm")
     try:
         command = [*slurm.sbatch_command(job, resources), "--test-only"]
@@ -221,32 +278,14 @@ def check_steering(campaign: Campaign, findings: Findings) -> None:
             f"With the method '{config.search.method}', {' and '.join(keys)} will shape the tables "
             "only. Set search.method to basket to steer the runs too."
         )
-
-
-def cost(campaign: Campaign) -> dict[str, Any]:
-    """Of the remaining fine runs, and under `coarse` of the remaining coarse ones."""
-    plan = make_plan(campaign)
-    costs = {fidelity: _cost_of(campaign, plan, fidelity) for fidelity in campaign.levels}
-    return costs.pop("fine") | costs
-
-
-def _cost_of(campaign: Campaign, plan: Plan, fidelity: str) -> dict[str, Any]:
-    """By the median finished run, or else by the time limit."""
-    job = campaign.at(fidelity).config.job
-    own = {case for case, batch in plan.batch_of.items() if plan.fidelity(batch) == fidelity}
-    taken = [
-        sum(attempt.last_seen - attempt.start.time for attempt in case.attempts()) / 3600
-        for case in campaign.cases()
-        if case.number in own
-        if (result := case.result()) and result.status == "ok" and case.attempts()
+    if len(config.operating.names) > 1 and config.search.method != "basket":
+        findings.warnings.append(
+            f"The method '{config.search.method}' sees only the objective's final number. Set "
+            "search.method to basket, which learns from every case and needs far fewer points."
+        )
+    used = {config.operating.owner(name) for name in config.solver_outputs}
+    findings.warnings += [
+        f"operating_points.{name}: neither the objective nor a limit uses it, and yet it is run."
+        for name in config.operating.names
+        if name not in used
     ]
-    hours = statistics.median(taken) if taken else seconds(job.time) / 3600
-    cores, runs = job.tasks * job.cpus_per_task, len(plan.unfinished & own)
-    return {
-        "runs": runs,
-        "cores": cores,
-        "hours_per_run": hours,
-        "basis": "the median finished run" if taken else "the time limit",
-        "cpu_hours": math.ceil(runs * cores * hours),
-        "days": sum(group[0] in own for group in plan.rounds) * hours / 24,
-    }

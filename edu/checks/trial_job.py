@@ -97,8 +97,9 @@ def _run(
 
 class Trial:
     def __init__(self, campaign: Campaign, case: Case) -> None:
-        self.config, self.case, self.notes = campaign.config, case, case.logs
-        point = corners(campaign)[0]
+        part = next(iter(campaign.config.operating.names), "")
+        self.config, self.case, self.notes = campaign.at("fine", part).config, case, case.logs
+        point = campaign.config.params_of(part, corners(campaign)[0])
         replace_file(case.params_file, to_json(point))
         settings = self.config.simulator
         if settings.template:

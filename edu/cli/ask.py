@@ -8,6 +8,7 @@ import typer
 from edu.campaign.store.plan import make_plan
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.errors import UserError
+from edu.exchange.case_tables import COLUMN
 from edu.exchange.external import ask
 from edu.exchange.run_tables import output_headings
 from edu.files import replace_file
@@ -27,8 +28,15 @@ def command(
     """Write the next batch as CSV, to run elsewhere. Asking again gives the same cases."""
     opened, runs = ask(campaign, more=more)
     config = opened.config
-    columns = ["case", *config.parameters, *(["fidelity"] if config.coarse else [])]
-    cells = [{"case": run.case, "fidelity": run.fidelity, **run.params} for run in runs]
+    views = [opened.at("fine", part).config for part in config.operating.names or [""]]
+    parameters = dict.fromkeys(name for view in views for name in view.parameters)
+    columns = ["case", *[COLUMN] * bool(config.operating), *parameters]
+    columns += ["fidelity"] if config.coarse else []
+    cells = [
+        {"case": run.case, COLUMN: part, "fidelity": run.fidelity, **case.params}
+        for run in runs
+        for part, case in run.by_part.items()
+    ]
     rows = [{name: each.get(name) for name in columns} for each in cells]
     text = json.dumps(rows, indent=2) + "\n" if as_json else csv_text(columns, rows)
     if output is None:
@@ -40,8 +48,8 @@ def command(
         )
     else:
         replace_file(output, text)
-    headings = ", ".join(output_headings(config).values())
-    advice = f"Cases to run: {len(runs)}. Add their {headings} to the table, for `edu tell`."
+    headings = ", ".join(dict.fromkeys(h for each in views for h in output_headings(each).values()))
+    advice = f"Cases to run: {len(rows)}. Add their {headings} to the table, for `edu tell`."
     if not runs:
         advice = make_plan(opened).ended or f"All {config.budget} runs of the budget are proposed."
     print(advice, file=sys.stderr)

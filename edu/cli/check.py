@@ -8,6 +8,7 @@ import typer
 from edu.campaign.config.loading import pasting_warnings
 from edu.checks import campaign as check
 from edu.checks.against import check_against
+from edu.checks.cost import cost as cost_of
 from edu.checks.trial_job import check_job
 from edu.cli.arguments import AsJson, CampaignPath, ProfileName
 from edu.driver.profile import as_snakemake_would
@@ -59,7 +60,7 @@ def command(
         # What this machine lacks no longer matters.
         findings.warnings = [line for line in findings.warnings if "not found here" not in line]
         check_job(checked, site.resources, findings, partial(typer.echo, err=True))
-    cost = check.cost(checked)
+    cost = cost_of(checked)
     if as_json:
         more = {"against": asdict(trial)} if trial else {}
         print(to_json({"ok": not findings.faults, **asdict(findings), **cost, **more}), end="")
@@ -82,10 +83,20 @@ def command(
 
 
 def _cost_line(title: str, cost: dict[str, Any]) -> str:
-    runs, cores, days = counted(cost["runs"], "run"), counted(cost["cores"], "core"), cost["days"]
-    span = f"{days:.3g} days" if days > 1 else f"{24 * days:.3g} h"
+    span = f"{cost['days']:.3g} days" if cost["days"] > 1 else f"{24 * cost['days']:.3g} h"
+    wait = f"That takes {span} if each batch runs at once with no wait in the queue."
+    if "parts" not in cost:
+        return f"{title}, {_sum(cost, 'run')} {wait}"
+    size = f"{counted(cost['runs'], 'point')}, with {counted(cost['cases'], 'case')}"
+    parts = [
+        f"  {part or 'the solver'}, {_sum(each, 'job')}" for part, each in cost["parts"].items()
+    ]
+    return "\n".join([f"{title}: {size}, take {cost['cpu_hours']:,} CPU hours.", *parts, wait])
+
+
+def _sum(cost: dict[str, Any], noun: str) -> str:
     return (
-        f"{title}, going by {cost['basis']}: {runs} x {cores} x "
-        f"{cost['hours_per_run']:.3g} h = {cost['cpu_hours']:,} CPU hours. "
-        f"That takes {span} if each batch runs at once with no wait in the queue."
+        f"going by {cost['basis']}: {counted(cost['runs'], noun)} x "
+        f"{counted(cost['cores'], 'core')} x {cost['hours_per_run']:.3g} h = "
+        f"{cost['cpu_hours']:,} CPU hours."
     )

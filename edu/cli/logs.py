@@ -18,7 +18,9 @@ LONGEST_LINE = 2000
 
 def command(
     campaign: CampaignPath,
-    case: Annotated[int | None, typer.Argument(help="Without it, the driver's log.")] = None,
+    case: Annotated[
+        str | None, typer.Argument(help="Such as 42 or 42.idle. Without it, the driver's log.")
+    ] = None,
     follow: Annotated[
         bool, typer.Option("--follow", "-f", help="Print what comes, until the case ends.")
     ] = False,
@@ -30,22 +32,26 @@ def command(
     if case is None:
         printer.run(lambda: [opened.directory / "driver.log"], lines, lambda: follow)
         return
-    opened.proposal_of(case)  # refuses a case that there is not
-    found = opened.case(case)
+    number, part = opened.check_name(case)
+    opened.proposal_of(number)  # refuses a case that there is not
+    cases = [opened.case(number, part)] if part else opened.cases_of(number)
     printer.run(
-        lambda: logs_of(found, everything=everything),
+        lambda: [log for each in cases for log in logs_of(each, everything=everything)],
         lines,
-        lambda: follow and opened.is_open(case),
+        lambda: follow and any(map(opened.is_due, cases)),
     )
-    if printer.current:
-        return
-    result = found.result()
-    if result and result.log_tail:
-        print(f"The files of {found} are gone. Its log ended:\n{printable(result.log_tail)}")
-    elif found.attempts() and not found.logs.exists():
-        raise UserError(f"The logs of {found} are gone from {found.folder}. Restore that folder.")
-    else:
-        print(f"Case {case} has {'printed nothing' if found.attempts() else 'not begun'} so far.")
+    for found in () if printer.current else cases:
+        result, has_begun = found.result(), bool(found.attempts())
+        if result and result.log_tail:
+            print(f"The files of {found} are gone. Its log ended:\n{printable(result.log_tail)}")
+        elif has_begun and not found.logs.exists():
+            raise UserError(
+                f"The logs of {found} are gone from {found.folder}. Restore that folder."
+            )
+        else:
+            print(
+                f"Case {found.name} has {'printed nothing' if has_begun else 'not begun'} so far."
+            )
 
 
 class Printer:

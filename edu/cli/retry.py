@@ -10,7 +10,10 @@ from edu.execution.manage import retry
 def command(
     campaign: CampaignPath,
     cases: Annotated[
-        list[int] | None, typer.Argument(help="By default, all that failed or stopped the driver.")
+        list[str] | None,
+        typer.Argument(
+            help="Such as 42 or 42.idle. By default, all that failed or stopped the driver."
+        ),
     ] = None,
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Start over, even where there is a checkpoint.")

@@ -10,7 +10,10 @@ from edu.execution.manage import withdraw
 
 def command(
     campaign: CampaignPath,
-    cases: Annotated[list[int], typer.Argument(help="Put -- before an imported run's number.")],
+    cases: Annotated[
+        list[str],
+        typer.Argument(help="Such as 42 or 42.idle. Put -- before an imported run's number."),
+    ],
     reason: Annotated[str, typer.Option(help="Kept with the case.")] = "withdrawn by the user",
     undo: Annotated[bool, typer.Option("--undo", help="Take the cases in again.")] = False,
 ) -> None:

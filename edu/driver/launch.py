@@ -16,7 +16,7 @@ from edu.driver.invocation import Invocation
 from edu.driver.journal import Journal
 from edu.driver.profile import Profile
 from edu.driver.steps import Driver
-from edu.driver.targets import Targets
+from edu.driver.targets import Targets, views_of
 from edu.errors import UserError
 from edu.schedulers.slurm_commands import is_login_node, site_options
 from edu.steps.configure import as_configured
@@ -26,12 +26,20 @@ LOGIN_NODE_CORES = 8
 SNAKEMAKES_LOG = logging.getLogger("snakemake.logging")
 
 
-def load_campaign(workflow: Any, default_file: str) -> Driver:
-    """The driver of the campaign that Snakemake was given. Writes nothing yet."""
+def load_campaign(workflow: Any, default_file: str, named_cases: bool = False) -> Driver:
+    """The driver of the campaign that Snakemake was given. Writes nothing yet.
+
+    The rules of older working directories know cases only by number, and lack `named_cases`.
+    """
     invocation = Invocation(workflow, default_file)
     try:
         invocation.read()
         config = invocation.config()
+        if any(config.parts) and not named_cases:
+            raise UserError(
+                "The rules in workflow/ are too old for operating_points and prepare. Move that "
+                "folder away, and run `edu init .` for new ones."
+            )
         # Each `use rule` reads a module's Snakefile again.
         drivers = vars(workflow).setdefault("edu_drivers", {})
         if config.folder not in drivers:
@@ -67,26 +75,27 @@ def _leave_word(invocation: Invocation, error: Exception) -> None:
 def _driver(invocation: Invocation, config: Config) -> Driver:
     workflow, profile, scheduler = invocation.workflow, invocation.profile, invocation.scheduler
     config.solver().script()  # a campaign that is run elsewhere says so here
-    if scheduler == "local":
-        cores = config.local_cores()
-    else:
+    if scheduler != "local":
         if scheduler == "slurm":
             site_options(profile.resources)
         config = profile.shaping(config)
-        cores = 1 if workflow.nodes else 0  # waiting is free, unless --jobs limits the jobs
+    waiting = 1 if workflow.nodes else 0  # it is free, unless --jobs limits the jobs
     campaign = as_configured(config, accept_changes=invocation.accept_changes)
-    driver = Driver(campaign, scheduler, profile, cores_per_case=cores, command=invocation.command)
+    driver = Driver(campaign, scheduler, profile, cores_to_wait=waiting, command=invocation.command)
     driver.life.workdir = invocation.origin
     if invocation.asks_for("rulegraph"):
-        driver.receipts.cover_everything()
+        driver.receipts.cover_everything(campaign.parts)
     elif invocation.asks_for("report") and not invocation.asks_for("report_after_run"):
         driver.receipts.rounds = []  # the report is of what there is
-    driver.targets = Targets(campaign.directory, driver.receipts, workflow.snakemake_tmp_dir)
+    driver.targets = Targets(
+        campaign.directory, driver.receipts, workflow.snakemake_tmp_dir, views_of(campaign)
+    )
     # Batch k waits for batch k-1, and Snakemake walks that chain recursively.
-    sys.setrecursionlimit(sys.getrecursionlimit() + FRAMES_PER_CASE * len(driver.plan.batch_of))
+    links = len(driver.plan.batch_of) * (2 if config.prepare else 1)
+    sys.setrecursionlimit(sys.getrecursionlimit() + FRAMES_PER_CASE * links)
     # Its pool of threads is sized by the cores, and every waiting case needs a thread.
     settings = workflow.resource_settings
-    settings.cores = (settings.cores or 1) + len(driver.plan.unfinished)
+    settings.cores = (settings.cores or 1) + sum(map(len, driver.plan.cases.values()))
     workflow.execute = _around(workflow.execute, invocation, driver)
     return driver
 
@@ -175,7 +184,7 @@ def _heed_the_rule(workflow: Any, driver: Driver, profile: Profile) -> None:
 
 
 def refuse_on_a_login_node(campaign: Campaign) -> None:
-    configs = [level.config for level in campaign.levels.values()]
+    configs = [level.config for level in campaign.variants.values()]
     heavy = [config.job for config in configs if not config.solver().is_light()]
     cores = max((job.tasks * job.cpus_per_task for job in heavy), default=0)
     if cores > min(os.cpu_count() or 1, LOGIN_NODE_CORES) and is_login_node():

@@ -53,7 +53,7 @@ class Profile:
     def resources(self) -> dict[str, str]:
         return self.resources_for(case=1, attempt=1)
 
-    def resources_for(self, case: int, attempt: int) -> dict[str, str]:
+    def resources_for(self, case: int | str, attempt: int) -> dict[str, str]:
         given = _over(self.defaults, self._own)
         return dict(
             _evaluated(name, value, case, attempt)
@@ -83,7 +83,7 @@ def _over(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in lower.items() if name not in replaced} | dict(upper)
 
 
-def _evaluated(name: str, value: Any, case: int, attempt: int) -> tuple[str, str]:
+def _evaluated(name: str, value: Any, case: int | str, attempt: int) -> tuple[str, str]:
     """The resource's standard name, and its value as sbatch takes it."""
     value = value if getattr(value, "raw", None) is None else value.raw
     if value is None or isinstance(value, str | int):

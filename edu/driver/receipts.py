@@ -12,7 +12,9 @@ from pathlib import Path
 from snakemake.io import flag, local
 from snakemake.path_modifier import PATH_MODIFIER_FLAG
 
+from edu.campaign.config import PREPARE
 from edu.campaign.store.plan import Plan
+from edu.campaign.store.records import Name, name_of, parsed
 
 
 def as_it_is(path: Path) -> str:
@@ -31,18 +33,24 @@ class Receipts:
     def path(self, name: str) -> str:
         return as_it_is(self.folder / name)
 
-    def cover_everything(self) -> None:
+    def cover_everything(self, parts: list[str]) -> None:
         """For a picture of the whole workflow, however much of it is done."""
-        cases, self.rounds = frozenset(self.plan.batch_of), list(self.plan.batches.values())
-        self.plan = replace(self.plan, proposed=frozenset(), unfinished=cases, rounds=self.rounds)
+        self.rounds = list(self.plan.batches.values())
+        cases = {number: [name_of(number, part) for part in parts] for number in self.plan.batch_of}
+        self.plan = replace(self.plan, proposed=frozenset(), rounds=self.rounds, cases=cases)
 
     def last(self) -> list[str]:
         # In order, which keeps Snakemake's recursion shallow. With no input at all, it would
         # not say that there is nothing to be done.
         return [self.path(f"collect-{number}") for number in range(len(self.rounds))] or ["."]
 
-    def before_render(self, case: int) -> list[str]:
-        return self._proposal(self.plan.batch_of[case])
+    def before_render(self, case: Name) -> list[str]:
+        number, part = parsed(case)
+        if part != PREPARE and (first := name_of(number, PREPARE)) in self.plan.cases.get(
+            number, ()
+        ):
+            return [self.path(f"parse-{first}")]
+        return self._proposal(self.plan.batch_of[number])
 
     def before_proposal(self, batch: int) -> list[str]:
         if self.asynchronous:  # one at a time, so each knows the points before it
@@ -60,8 +68,8 @@ class Receipts:
             return []
         return [self.path(f"propose-{batch}" if batch else "design")]
 
-    def _parsed(self, cases: list[int]) -> list[str]:
-        return [self.path(f"parse-{case}") for case in cases if case in self.plan.unfinished]
+    def _parsed(self, points: list[int]) -> list[str]:
+        return [self.path(f"parse-{case}") for n in points for case in self.plan.cases.get(n, ())]
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -3,21 +3,23 @@
 import shutil
 import threading
 from collections.abc import Callable
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any
 
+from edu.campaign.config import PREPARE, Variant
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case, Result
 from edu.campaign.store.plan import make_plan
+from edu.campaign.store.records import Name
 from edu.campaign.store.runs import caveat, formula_notes, read_runs
 from edu.checks import campaign as check
 from edu.driver.life import Life
 from edu.driver.profile import Profile
 from edu.driver.receipts import Receipts
-from edu.driver.targets import VIEWS, Targets
+from edu.driver.targets import Targets
 from edu.driver.views import refresh_views
 from edu.errors import UserError
-from edu.execution import settle
+from edu.execution import preparing, settle
 from edu.execution.brakes import closing_complaint, refuse_if_broken
 from edu.execution.manage import live_jobs
 from edu.schedulers import SCHEDULERS
@@ -53,11 +55,11 @@ class Driver:
         scheduler: str,
         profile: Profile,
         *,
-        cores_per_case: int,
+        cores_to_wait: int,
         command: str | None,
     ) -> None:
         self.campaign = campaign
-        self.cores_per_case = cores_per_case
+        self._cores_to_wait = cores_to_wait
         self.plan = make_plan(campaign, run_again=changes.due_again(campaign))
         self.receipts = Receipts(
             self.plan,
@@ -73,8 +75,19 @@ class Driver:
         self.is_started = False
         self._progress = ""
         self._starting = threading.Lock()
-        self._cases: dict[str, int] = {}
+        self._cases: dict[str, Name] = {}
         """By the names of their jobs."""
+
+    def cores_per_case(self, wildcards: Any) -> int:
+        """Snakemake's `threads` of the rule that simulates."""
+        if self.scheduler_name != "local":
+            return self._cores_to_wait
+        return self._local_cores[self.plan.variant(wildcards.case)]
+
+    @cached_property
+    def _local_cores(self) -> dict[Variant, int]:
+        variants = {*self.campaign.variants, *(Variant("coarse", p) for p in self.campaign.parts)}
+        return {each: self.campaign.at(*each).config.local_cores() for each in variants}
 
     def start(self) -> None:
         self.life.heed_signals()
@@ -110,7 +123,7 @@ class Driver:
             self._scheduler = SCHEDULERS[self.scheduler_name](site)
             self.life.keep_watch(campaign)
             self.is_started = True
-            self.announce(f"{campaign.directory}: {len(plan.unfinished)} runs to go.")
+            self.announce(f"{campaign.directory}: {summary.to_go(campaign, plan)} to go.")
             self.journal.open_display(self._state)
 
     def _state(self) -> dict[str, Any]:
@@ -120,7 +133,7 @@ class Driver:
     def _resources_for(self, job: Job) -> dict[str, str]:
         case = self.campaign.case(self._cases[job.name])
         goes = sum(attempt.step.name == "solver" for attempt in case.attempts_since_retry())
-        return self.profile.resources_for(case.number, attempt=goes + 1)
+        return self.profile.resources_for(case.name, attempt=goes + 1)
 
     def _refuse_idle_parameters(self) -> None:
         """CONVERGE reads only its decks. A command may read params.json, so it gets a warning."""
@@ -168,38 +181,41 @@ class Driver:
         settle.wait_until(is_free)
 
     @step
-    def render(self, number: int) -> None:
-        batch = self.campaign.batch(self.plan.batch_of[number])
-        if batch and number in batch.cases and self.campaign.is_open(number):
-            point = batch.points[batch.cases.index(number)]
-            has_job = self._simulation(number).has_job()
-            render(self.campaign, self.campaign.case(number), point, has_job=has_job)
+    def render(self, name: Name) -> None:
+        campaign, case = self.campaign, self.campaign.case(name)
+        if not self._is_proposed(case.number):
+            return
+        if case.part == PREPARE and preparing.must_be_redone(campaign, case):
+            case.set_aside(campaign.shelf)
+        if campaign.is_due(case):
+            point = campaign.proposal_of(case.number)["params"]
+            render(campaign, case, point, has_job=self._simulation(case).has_job())
 
     @step
-    def simulate(self, number: int) -> None:
-        if self._is_proposed(number):
-            self._simulation(number).run()
+    def simulate(self, name: Name) -> None:
+        if self._is_proposed((case := self.campaign.case(name)).number):
+            self._simulation(case).run()
 
     def _is_proposed(self, number: int) -> bool:
         """False for a planned case that never comes, since the campaign ended early."""
         batch = self.campaign.batch(self.plan.batch_of[number])
         return batch is not None and number in batch.cases
 
-    def _simulation(self, number: int) -> Simulation:
-        case = self.campaign.case(number)
-        self._cases[self.campaign.job_name(case)] = number
+    def _simulation(self, case: Case) -> Simulation:
+        self._cases[self.campaign.job_name(case)] = case.name
         return Simulation(self.campaign, case, self._scheduler, self.scheduler_name, self.announce)
 
     @step
-    def parse(self, number: int) -> None:
-        case = self.campaign.case(number)
-        if self._is_proposed(number) and (result := parse(self.campaign, case)):
+    def parse(self, name: Name) -> None:
+        case = self.campaign.case(name)
+        if self._is_proposed(case.number) and (result := parse(self.campaign, case)):
             self.announce(self._line(case, result))
             if result.status != "ok":
                 refuse_if_broken(self.campaign)
 
     def _line(self, case: Case, result: Result) -> str:
-        config, about = self.campaign.config, self.campaign.proposal_of(case.number)
+        about = case.describe()
+        config = self.campaign.at(about["fidelity"], case.part).config
         return summary.case_line(config, case, result, about["fidelity"], about["params"])
 
     @step
@@ -213,7 +229,7 @@ class Driver:
         if progress != self._progress:  # quick runs can overtake the tables
             self._progress = progress
             self.announce(progress)
-        cases = map(campaign.case, rounds[number])
+        cases = [case for point in rounds[number] for case in campaign.cases_of(point)]
         if lines := [self._line(case, result) for case in cases if (result := case.result())]:
             self.journal.notify("batch", "\n".join([f"A batch has ended. {progress}", *lines]))
         for trouble in troubles:
@@ -234,7 +250,7 @@ class Driver:
     @step
     def publish(self) -> None:
         """See that each view is there: one may have been deleted, by Snakemake or by hand."""
-        if not all((self.campaign.directory / name).exists() for name in VIEWS):
+        if not all((self.campaign.directory / name).exists() for name in self.targets.views):
             self.life.worker.call(refresh_views, self.campaign)
         self.targets.settle()
 

@@ -3,19 +3,22 @@
 import hashlib
 import json
 import math
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from edu.campaign.config import Config
+from edu.campaign.config import PREPARE, Config
 from edu.campaign.store.campaign import MANIFEST, Campaign, Point
 from edu.campaign.store.case import Result
 from edu.campaign.store.records import Fidelity
-from edu.campaign.store.runs import Run
+from edu.campaign.store.runs import Run, joined
 from edu.errors import UserError
 from edu.exchange import run_tables
 from edu.exchange.by_hand import read_by_hand
+from edu.exchange.case_tables import COLUMN, case_tables, operating_point_of
 from edu.exchange.run_tables import NOT_A_SOLVER, TableOptions
 from edu.tables import units
 from edu.templates.template import Template
@@ -31,31 +34,77 @@ class Earlier:
     """The table or folder by its full path, by which it is known if it is imported again."""
     digest: str = ""
     """Of a table's content."""
+    part: str = ""
+    label: str = ""
+    """What its source calls its point, if that tells which cases belong together."""
+    cases: dict[str, Result] = field(default_factory=dict)
+    """Of a whole point at operating points, whose `result` sums them up."""
 
 
 def from_table(
-    config: Config, path: Path, options: TableOptions, known: Sequence[Run], notes: list[str]
+    campaign: Campaign, path: Path, options: TableOptions, known: Sequence[Run], notes: list[str]
 ) -> list[Earlier]:
-    keys, also = list(config.varied), list(config.parameters)
-    table = run_tables.read_run_table(config, path, keys, options, also)
-    table = run_tables.in_campaigns_units(config, table, path, known, notes)
+    whole = campaign.config.at("coarse" if options.coarse else "fine")
+    tables = case_tables(whole, path, options, lambda c: ([*c.varied], [*c.parameters]), ["case"])
+    sheet, ignored = next((table.sheet, table.ignored) for table in tables.values())
     content = path.read_bytes() if path.is_file() else b""  # a pipe cannot be read twice
-    digest = content and hashlib.sha256(content + table.sheet.encode()).hexdigest()[:16]
-    origin = f"{path.resolve()}{f' [{table.sheet}]' if table.sheet else ''}" if content else ""
-    runs, good = [], []
-    for row in table.rows:
-        if result := run_tables.result_of(config, table, row, blank_fails=True):
-            level = _level(run_tables.fidelity_of(config, row), options, row.place)
-            point = _point(config, row.numbers | row.words, row.place)
-            result = replace(result, fidelity=level)
-            runs.append(Earlier(row.place, point, result, origin, digest or ""))
-            good += [row] if result.status == "ok" else []
-    notes += run_tables.remarks(config, table, path, good)
-    if len(runs) < len(table.rows):
-        notes.append(f"{path}: skipped {len(table.rows) - len(runs)} withdrawn or unfinished.")
-    if table.ignored:
-        notes.append(f"{path}: did not use the columns {', '.join(table.ignored)}.")
+    digest = hashlib.sha256(content + sheet.encode()).hexdigest()[:16] if content else ""
+    origin = f"{path.resolve()}{f' [{sheet}]' if sheet else ''}" if content else ""
+    runs = []
+    for part, table in tables.items():
+        config, good = whole.at("fine", part), []
+        table = run_tables.in_campaigns_units(config, table, path, _at(part, known), notes)
+        for row in table.rows:
+            if result := run_tables.result_of(config, table, row, blank_fails=True):
+                level = _level(run_tables.fidelity_of(config, row), options, row.place)
+                point = _point(config, row.numbers | row.words, row.place)
+                result, label = replace(result, fidelity=level), row.words.get("case", row.place)
+                runs.append(Earlier(row.place, point, result, origin, digest, part, label))
+                good += [row] if result.status == "ok" else []
+        notes += run_tables.remarks(config, table, path, good)
+    if skipped := sum(len(table.rows) for table in tables.values()) - len(runs):
+        notes.append(f"{path}: skipped {skipped} withdrawn or unfinished.")
+    if ignored:
+        notes.append(f"{path}: did not use the columns {', '.join(ignored)}.")
     return runs
+
+
+def _at(part: str, runs: Sequence[Run]) -> list[Run]:
+    return [run.by_part[part] for run in runs if part in run.by_part]
+
+
+def as_points(config: Config, cases: list[Earlier]) -> list[Earlier]:
+    """Cases belong together if they share a label and the shared parameters. Where no two share a
+    label, the first at each operating point go together, then the second, and so on."""
+    operating = config.operating
+    if not operating:
+        return cases
+    labels = Counter(label for label, _ in {(case.label, case.part) for case in cases} if label)
+    points: dict[Any, list[Earlier]] = {}
+    seen: Counter[Any] = Counter()
+    for case in cases:
+        shared = {name: x for name, x in case.params.items() if name in config.parameters}
+        label = case.label if max(labels.values(), default=0) > 1 else ""
+        key = label, case.result.fidelity, *shared.values()
+        seen[key, case.part] += 1
+        points.setdefault((key, seen[key, case.part]), []).append(case)
+    return [_point_of(config, own) for own in points.values()]
+
+
+def _point_of(config: Config, cases: list[Earlier]) -> Earlier:
+    params = {
+        f"{case.part}.{name}" if name in config.operating.own else name: value
+        for case in cases
+        for name, value in case.params.items()
+        if name not in config.operating.values[case.part]
+    }
+    results = {case.part: case.result for case in cases}
+    runs = {part: Run(0, 0, {}, **vars(result)) for part, result in results.items()}
+    whole = joined(runs[cases[0].part], runs, {})
+    result = Result(**{name: getattr(whole, name) for name in vars(cases[0].result)})
+    return replace(
+        cases[0], params=config.operating.completed(params), result=result, cases=results
+    )
 
 
 def _level(said: Fidelity | None, options: TableOptions, place: str) -> Fidelity:
@@ -89,7 +138,7 @@ def _point(config: Config, values: Mapping[str, Any], place: str) -> Point:
 def case_folders(campaign: Campaign, source: Path) -> list[Path]:
     """`source` is a case folder, a folder of them, or another campaign's folder."""
     if (source / MANIFEST).is_file() and (owner := Campaign.read(source)):
-        if folders := [case.folder for case in owner.cases()]:
+        if folders := [case.folder for case in owner.cases() if case.part != PREPARE]:
             return folders
         raise UserError(f"{source} has no cases of its own. Import its results.csv.")
     template = campaign.template_folder
@@ -118,16 +167,29 @@ def from_folder(
 ) -> list[Earlier]:
     # Not resolved at first, since cases/ may be a link to scratch.
     homes = [each.parent.parent for each in (folder.absolute(), folder.resolve())]
-    owner = next(filter(None, map(Campaign.read, homes)), None) if folder.name.isdecimal() else None
-    record = owner.case(int(folder.name)).stored() if owner else None
-    if owner and (int(folder.name) in owner.withdrawals() or record is None):
+    is_numbered = re.fullmatch(r"\d+(\.[A-Za-z]\w*)?", folder.name)
+    owner = next(filter(None, map(Campaign.read, homes)), None) if is_numbered else None
+    case = owner.case(folder.name) if owner else None
+    record = case.stored() if owner and case and case.part in {*owner.parts} - {PREPARE} else None
+    if owner and case and (owner.withdrawals().keys() & {case.number, case.name} or not record):
         notes.append(f"{folder} is withdrawn or unfinished, and was skipped.")
         return []
     fidelity = "coarse" if options.coarse else record.fidelity if record else "fine"
-    level, config = campaign.at(fidelity), campaign.config
-    if owner and record:
-        result = _reread(level, owner.at(record.fidelity), folder, record.result)
-        theirs = {name: parameter.unit for name, parameter in owner.config.parameters.items()}
+    part, named = "", case.part if case else ""
+    if campaign.config.operating:
+        values = record.params if record else _params_file(folder) or {}
+        named = named if named in campaign.parts else values.get(COLUMN, "")
+        part = operating_point_of(campaign.config, str(named), values, str(folder))
+    elif named:
+        raise UserError(
+            f"{folder} is of the operating point {named}, and this campaign has none. Add it."
+        )
+    level = campaign.at(fidelity, part)
+    config, known = level.config, _at(part, known)
+    if owner and case and record:
+        former = owner.at(record.fidelity, case.part)
+        result = _reread(level, former, folder, record.result)
+        theirs = {name: parameter.unit for name, parameter in former.config.parameters.items()}
         ours = {name: parameter.unit for name, parameter in config.parameters.items()}
         params = _converted(record.params, theirs, ours, folder, notes)
     else:
@@ -140,14 +202,13 @@ def from_folder(
         source=result.source if result.source in NOT_A_SOLVER else "imported",
         fidelity=fidelity,
     )
-    return [
-        Earlier(str(folder), _point(config, params, str(folder)), result, str(folder.resolve()))
-    ]
+    point, label = _point(config, params, str(folder)), str(case.number) if case else ""
+    return [Earlier(str(folder), point, result, str(folder.resolve()), "", part, label)]
 
 
 def _reread(ours: Campaign, owner: Campaign, folder: Path, recorded: Result) -> Result:
     """Another campaign's reading stands, unless this one reads the same files otherwise."""
-    needed = set(run_tables.objective_inputs(ours.config))
+    needed = set(ours.config.needs.objective)
     if recorded.status == "ok" and not recorded.outputs.keys() >= needed:
         return _read(ours, folder, is_vouched_for=True)
     is_same_kind = ours.config.simulator.kind == owner.config.simulator.kind
@@ -189,13 +250,19 @@ def _converted(
     return converted
 
 
+def _params_file(folder: Path) -> Point | None:
+    if not (file := folder / "params.json").exists():
+        return None
+    try:
+        return dict(json.loads(read_text(file)))
+    except (ValueError, TypeError):
+        raise UserError(f"{file} must map names to values, in JSON.") from None
+
+
 def _params_of(campaign: Campaign, folder: Path, notes: list[str]) -> Point:
-    file, template = folder / "params.json", campaign.template_folder
-    if file.exists():
-        try:
-            return dict(json.loads(read_text(file)))
-        except (ValueError, TypeError):
-            raise UserError(f"{file} must map names to values, in JSON.") from None
+    template = campaign.template_folder
+    if (params := _params_file(folder)) is not None:
+        return params
     if template is None:
         raise UserError(f"{folder} has no params.json. Write one: names to values.")
     point, differing = campaign.solver().parameters_of(

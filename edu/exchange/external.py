@@ -10,10 +10,12 @@ from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case, Result
 from edu.campaign.store.lock import DriverLock
 from edu.campaign.store.plan import make_plan
+from edu.campaign.store.records import Name, name_of
 from edu.campaign.store.runs import Run, read_runs, recorded_runs
 from edu.errors import UserError
 from edu.exchange import run_tables
-from edu.exchange.run_tables import TableOptions, read_run_table, result_of, same_outcome
+from edu.exchange.case_tables import case_tables
+from edu.exchange.run_tables import TableOptions, result_of, same_outcome
 from edu.space.parameter import Parameter, Value
 from edu.steps.configure import as_named, put_into_force
 from edu.steps.propose import propose
@@ -28,7 +30,7 @@ ROUNDING = 0.005
 class Told:
     recorded: int
     known: int
-    awaited: list[int]
+    awaited: list[Name]
     notes: list[str] = field(default_factory=list)
 
 
@@ -50,66 +52,85 @@ def ask(path: Path, *, more: bool = False) -> tuple[Campaign, list[Run]]:
             if wanted and not has_room:
                 break
             wanted.update(propose(campaign, number, plan.batches[number]).cases)
-        runs = [
-            run
-            for run in read_runs(campaign)
-            if run.case in wanted and not _is_the_workflows(campaign, run.case)
-        ]
+        runs = []
+        for run in (run for run in read_runs(campaign) if run.case in wanted):
+            cases = {
+                part: each
+                for part, each in run.by_part.items()
+                if each.status == "pending" and not _is_the_workflows(campaign.case(run.case, part))
+            }
+            runs += [replace(run, cases=cases if run.cases else {})] * bool(cases)
         if wanted and not runs:
             raise UserError(
                 f"The workflow has begun the open cases of {campaign.directory}. Run snakemake to "
                 "finish them, or ask for further ones with --more."
             )
         for run in runs:
-            render(campaign, campaign.case(run.case), run.params)
+            for part in run.by_part:
+                render(campaign, campaign.case(run.case, part), run.params, elsewhere=True)
     return campaign, runs
 
 
-def _is_the_workflows(campaign: Campaign, number: int) -> bool:
-    case = campaign.case(number)
+def _is_the_workflows(case: Case) -> bool:
     return case.submitted_file.exists() or bool(case.attempts_since_retry())
 
 
 def tell(campaign: Campaign, path: Path, options: TableOptions) -> Told:
     """Record the results in a table. If one row is at fault, none is recorded."""
-    config, notes = campaign.config, list[str]()
-    table, needed = _read(config, path, options), run_tables.objective_inputs(config)
+    tables, news = _read(campaign.config, path, options), _News()
     with DriverLock(campaign.directory):
-        runs = {run.case: run for run in recorded_runs(campaign)}
-        table = run_tables.in_campaigns_units(config, table, path, [*runs.values()], notes)
-        results: dict[int, Result] = {}
-        additions: dict[int, Result] = {}
-        known, good = 0, []
-        for row in table.rows:
-            result = result_of(config, table, row, blank_fails=False)
-            if result is None:
-                continue
-            run = _run_of(config, row, runs)
-            result = replace(result, fidelity=run.fidelity)
-            good += [row] if result.status == "ok" else []
-            if run.status == "pending" and run.case not in results:
-                if _is_the_workflows(campaign, run.case):
-                    raise UserError(
-                        f"{row.place}: the workflow has begun case {run.case}. Leave the row out."
-                    )
-                results[run.case] = result
-                continue
-            earlier = results.get(run.case) or run
-            outputs = earlier.outputs if earlier.status in ("ok", "withdrawn") else {}
-            shared = outputs.keys() & result.outputs.keys()
-            if not same_outcome(outputs, result.outputs, *needed, *shared):
-                raise UserError(_conflict(row, run))
-            if run.case > 0 and run.status == "ok" and result.outputs.keys() - shared:
-                additions[run.case] = result
-            known += 1
-        for number, result in results.items():
-            campaign.case(number).record(result)
-        for number, result in additions.items():
-            _add_outputs(campaign.case(number), result)
-    notes += [f"Further outputs were added to {len(additions)} known runs."] * bool(additions)
-    notes += run_tables.remarks(config, table, path, good)
-    awaited = [n for n, run in runs.items() if run.status == "pending" and n not in results]
-    return Told(len(results), known, awaited, notes)
+        points = recorded_runs(campaign)
+        for part, table in tables.items():
+            runs = {run.case: run.by_part[part] for run in points if part in run.by_part}
+            _take_in(campaign, part, table, path, runs, news)
+        for name, result in news.results.items():
+            campaign.case(name).record(result)
+        for name, result in news.additions.items():
+            _add_outputs(campaign.case(name), result)
+    added = [f"Further outputs were added to {len(news.additions)} known runs."]
+    cases = {name_of(run.case, part): x for run in points for part, x in run.by_part.items()}
+    awaited = [n for n, case in cases.items() if case.status == "pending" and n not in news.results]
+    notes = list(dict.fromkeys(added * bool(news.additions) + news.notes))
+    return Told(len(news.results), news.known, awaited, notes)
+
+
+@dataclass
+class _News:
+    results: dict[Name, Result] = field(default_factory=dict)
+    additions: dict[Name, Result] = field(default_factory=dict)
+    known: int = 0
+    notes: list[str] = field(default_factory=list)
+
+
+def _take_in(
+    campaign: Campaign, part: str, table: Table, path: Path, runs: dict[int, Run], news: _News
+) -> None:
+    """The rows of one operating point, whose cases are the `runs`."""
+    config, good = campaign.at("fine", part).config, []
+    table = run_tables.in_campaigns_units(config, table, path, [*runs.values()], news.notes)
+    for row in table.rows:
+        result = result_of(config, table, row, blank_fails=False)
+        if result is None:
+            continue
+        run = _run_of(config, row, runs)
+        name, result = name_of(run.case, part), replace(result, fidelity=run.fidelity)
+        good += [row] if result.status == "ok" else []
+        if run.status == "pending" and name not in news.results:
+            if _is_the_workflows(campaign.case(name)):
+                raise UserError(
+                    f"{row.place}: the workflow has begun case {name}. Leave the row out."
+                )
+            news.results[name] = result
+            continue
+        earlier = news.results.get(name) or run
+        outputs = earlier.outputs if earlier.status in ("ok", "withdrawn") else {}
+        shared = outputs.keys() & result.outputs.keys()
+        if not same_outcome(outputs, result.outputs, *config.needs.objective, *shared):
+            raise UserError(_conflict(row, name, run))
+        if run.case > 0 and run.status == "ok" and result.outputs.keys() - shared:
+            news.additions[name] = result
+        news.known += 1
+    news.notes += run_tables.remarks(config, table, path, good)
 
 
 def _add_outputs(case: Case, told: Result) -> None:
@@ -117,24 +138,23 @@ def _add_outputs(case: Case, told: Result) -> None:
         case.revise(replace(old, outputs=told.outputs | old.outputs, units=told.units | old.units))
 
 
-def _conflict(row: Row, run: Run) -> str:
+def _conflict(row: Row, name: Name, run: Run) -> str:
     if run.status == "pending":
-        return f"{row.place}: case {run.case} has another result further up. Keep one row."
+        return f"{row.place}: case {name} has another result further up. Keep one row."
     mend = "`edu withdraw` and then `edu retry`" if run.status != "withdrawn" else "`edu retry`"
     return (
-        f"{row.place}: case {run.case} is already recorded otherwise ({run.status}). "
+        f"{row.place}: case {name} is already recorded otherwise ({run.status}). "
         f"To replace that, use {mend} on the case first."
     )
 
 
-def _read(config: Config, path: Path, options: TableOptions) -> Table:
+def _read(config: Config, path: Path, options: TableOptions) -> dict[str, Table]:
     """Rows name their case by its parameters or by its number; best by both."""
-    names = list(config.parameters)
     try:
-        return read_run_table(config, path, list(config.varied), options, also=["case", *names])
+        return case_tables(config, path, options, lambda c: ([*c.varied], ["case", *c.parameters]))
     except MissingColumnsError as error:
         try:
-            return read_run_table(config, path, ["case"], options, also=names)
+            return case_tables(config, path, options, lambda c: (["case"], [*c.parameters]))
         except MissingColumnsError:
             raise error from None
 

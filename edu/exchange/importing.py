@@ -1,16 +1,16 @@
 """Adding earlier runs. They inform the search and cost nothing of the budget."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from edu.campaign.config import MAX_BUDGET, Config
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.runs import Run, formula_notes, read_runs, recorded_runs
 from edu.errors import UserError
-from edu.exchange.earlier import Earlier, case_folders, from_folder, from_table
+from edu.exchange.earlier import Earlier, as_points, case_folders, from_folder, from_table
 from edu.exchange.matching import REPLACED, Matched, Source, match
-from edu.exchange.run_tables import NOT_A_SOLVER, TableOptions, objective_inputs
+from edu.exchange.run_tables import NOT_A_SOLVER, TableOptions
 from edu.files import read_json, to_json, write_once
 from edu.steps.configure import as_named, open_or_create
 
@@ -61,6 +61,13 @@ def import_runs(
         )
     if campaign.config.derived:
         notes += formula_notes([run for run in read_runs(campaign) if run.case < 0])
+    if partial := [
+        run for run in matched.new if 0 < len(run.cases) < len(campaign.config.operating.names)
+    ]:
+        notes.append(
+            f"{len(partial)} points lack an operating point (first: {partial[0].place}). Their "
+            "cases inform the models all the same."
+        )
     new, without_value = len(matched.new), sum(run.result.status != "ok" for run in matched.new)
     notes = list(dict.fromkeys(notes))
     return Imported(new, without_value, len(found) - new, notes, len(matched.replaced))
@@ -81,19 +88,20 @@ def _find(
         known = [
             run for run in runs if origins.get(run.case, Source()).origin.split(" [")[0] != own
         ]
-        known += [Run(0, 0, {}, "ok", units=each.result.units) for each in found]
+        for each in found:
+            case = Run(0, 0, {}, "ok", units=each.result.units)
+            known.append(replace(case, cases={each.part: case}))
         if source.is_dir():
             for folder in case_folders(campaign, source):
                 announce(f"Reading {folder}")
                 found += from_folder(campaign, folder, options, known, notes)
         else:
-            level = campaign.config.at("coarse") if options.coarse else campaign.config
-            found += from_table(level, source, options, known, notes)
-    return found
+            found += from_table(campaign, source, options, known, notes)
+    return as_points(campaign.config, found)
 
 
 def _store(campaign: Campaign, found: list[Earlier], sources: Sequence[Path]) -> Matched:
-    names, needed = list(campaign.config.parameters), objective_inputs(campaign.config)
+    names, needed = list(campaign.config.parameters), campaign.config.needs.objective
     while True:  # until no other import has come between the reading and the writing
         number = max((int(file.stem) for file in campaign.import_files()), default=0) + 1
         runs = recorded_runs(campaign)
@@ -105,6 +113,7 @@ def _store(campaign: Campaign, found: list[Earlier], sources: Sequence[Path]) ->
             "sources": [str(source) for source in sources],
             "runs": [
                 {"params": r.params, **asdict(r.result), "origin": r.origin, "digest": r.digest}
+                | ({"cases": {p: asdict(x) for p, x in r.cases.items()}} if r.cases else {})
                 for r in matched.new
             ],
         }

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from edu.campaign.store.campaign import Point
@@ -75,7 +75,7 @@ def match(
     for each in found:
         run, source = _as_run(each), Source(each.origin, each.digest)
         fresh[source].append(run)
-        twins = [old for old in shelves.at(run) if same_outcome(_of(run), _of(old), *needed)]
+        twins = [old for old in shelves.at(run) if _are_twins(run, old, needed)]
         poorer = {
             old.case
             for old in twins
@@ -101,7 +101,23 @@ def match(
 
 def _as_run(each: Earlier) -> Run:
     result = each.result
-    return Run(0, 0, each.params, result.status, result.outputs, fidelity=result.fidelity)
+    run = Run(0, 0, each.params, result.status, result.outputs, fidelity=result.fidelity)
+    return replace(run, cases={part: Run(0, 0, {}, **vars(x)) for part, x in each.cases.items()})
+
+
+def _are_twins(new: Run, old: Run, needed: Sequence[str]) -> bool:
+    """Of two runs at one point. One may lack some of the other's operating points."""
+    if not (new.cases and old.cases):
+        return same_outcome(_of(new), _of(old), *needed)
+    parts = new.cases.keys() & old.cases.keys()
+    return len(parts) == min(len(new.cases), len(old.cases)) and all(
+        same_outcome(
+            _of(new.cases[part]),
+            _of(old.cases[part]),
+            *(name.partition(".")[2] for name in needed if name.startswith(f"{part}.")),
+        )
+        for part in parts
+    )
 
 
 def _of(run: Run) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """What the rows of a user's table say about runs, in the campaign's names and units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -35,11 +35,6 @@ def output_headings(config: Config) -> dict[str, str]:
     return {name: OUTPUT_PREFIX * (name in taken) + name for name in config.used_outputs}
 
 
-def objective_inputs(config: Config) -> tuple[str, ...]:
-    """The outputs without which a run has no result: the objective, or what its formula needs."""
-    return config.formulas.inputs([config.objective.output]) or config.solver_outputs
-
-
 def output_units(config: Config, runs: Sequence[Run]) -> dict[str, str]:
     """As declared, or else as the solver gives them, or else as the earlier runs have them."""
     known = [run for run in runs if run.status != "withdrawn"]
@@ -54,21 +49,29 @@ def output_units(config: Config, runs: Sequence[Run]) -> dict[str, str]:
 
 
 def read_run_table(
-    config: Config, path: Path, keys: Sequence[str], options: TableOptions, also: Sequence[str] = ()
+    config: Config,
+    path: Path,
+    keys: Sequence[str],
+    options: TableOptions,
+    also: Sequence[str] = (),
+    words: Sequence[str] = (),
+    spelt: Callable[[str], str] = str,
 ) -> Table:
-    """`keys` are the columns that tell the runs apart; those in `also` may be absent."""
-    headings, needed = output_headings(config), objective_inputs(config)
+    """`keys` are the columns that tell the runs apart; those in `also` may be absent. `spelt`
+    gives the table's heading for a name."""
+    headings, needed = output_headings(config), config.needs.objective
     about = [name for name in ("status", "source", "fidelity") if name not in config.parameters]
+    texts = [name for name, span in config.ranges.items() if span.is_words]
     try:
         table = read_table(
             path,
-            required=[*keys, *(headings[name] for name in needed)],
-            optional=[*headings.values(), *also],
-            words=[*about, *(name for name, span in config.ranges.items() if span.is_words)],
+            required=[*map(spelt, [*keys, *(headings[name] for name in needed)])],
+            optional=[*map(spelt, [*headings.values(), *also])],
+            words=[*about, *words, *map(spelt, texts)],
             sheet=options.sheet,
             decimal=DECIMAL_MARKS[options.decimal],
             also_called={
-                heading: name
+                spelt(heading): spelt(name)
                 for name, heading in headings.items()
                 if name not in (heading, "case", *config.parameters)
             },
@@ -134,7 +137,7 @@ def _percent(row: Row, name: str, unit: str) -> float:
 def result_of(config: Config, table: Table, row: Row, blank_fails: bool) -> Result | None:
     """None for a row that has no result yet, or was withdrawn."""
     ending, said = ending_of(row)
-    headings, needed = output_headings(config), objective_inputs(config)
+    headings, needed = output_headings(config), config.needs.objective
     given = {name: row.numbers[each] for name, each in headings.items() if each in row.numbers}
     outputs = {name: value for name, value in given.items() if math.isfinite(value)}
     units = {name: table.units[headings[name]] for name in outputs if headings[name] in table.units}

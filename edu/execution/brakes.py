@@ -5,9 +5,11 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from edu.campaign.config import Variant
 from edu.campaign.store.attempt import Attempt
-from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case, tail
+from edu.campaign.store.records import Name, parsed
 from edu.errors import UserError
 from edu.execution import patterns
 from edu.execution.patterns import Life, Visit
@@ -23,32 +25,37 @@ _NO_SUCH_PROGRAM = (126, 127)
 _finished: dict[tuple[Path, int, int], tuple[list[Attempt], int]] = {}
 
 
-def lives(campaign: Campaign) -> dict[str, list[Life]]:
-    """The cases that have begun, for each level."""
+def lives(campaign: Campaign) -> dict[Variant, list[Life]]:
+    """The cases that have begun, for each variant."""
     left_out, accepted = campaign.withdrawals(), accepted_cases(campaign)
-    found: dict[str, list[Life]] = {}
+    found: dict[Variant, list[Life]] = {}
     for batch in campaign.batches():
         for number, point in zip(batch.cases, batch.points, strict=True):
-            case = campaign.case(number)
-            result, (attempts, reopened) = case.result(), _history(case)
-            recent = [attempt for attempt in attempts if attempt.number > reopened]
-            if number in left_out or not (recent or (attempts and result)):
-                continue
-            ends = [attempt.end for attempt in recent if attempt.end]
-            is_crashing = bool(ends) and all(
-                e.outcome in CRASHES and not e.progressed for e in ends
-            )
-            life = Life(
-                number,
-                point,
-                (recent or attempts)[0].start.time,
-                result.status if result else "crashing" if is_crashing else "under way",
-                tuple(visit for attempt in recent or attempts if (visit := _visit(attempt))),
-                lacks_a_program=bool(ends) and ends[-1].exit_code in _NO_SUCH_PROGRAM,
-                is_accepted=number in accepted,
-            )
-            found.setdefault(batch.fidelity, []).append(life)
+            for case in campaign.cases_of(number):
+                names, seen = {number, case.name}, campaign.config.seen_by(case.part, point)
+                if names.isdisjoint(left_out) and (
+                    life := _life(case, seen, bool(names & accepted))
+                ):
+                    found.setdefault(Variant(batch.fidelity, case.part), []).append(life)
     return found
+
+
+def _life(case: Case, point: Point, is_accepted: bool) -> Life | None:
+    result, (attempts, reopened) = case.result(), _history(case)
+    recent = [attempt for attempt in attempts if attempt.number > reopened]
+    if not (recent or (attempts and result)):
+        return None
+    ends = [attempt.end for attempt in recent if attempt.end]
+    is_crashing = bool(ends) and all(e.outcome in CRASHES and not e.progressed for e in ends)
+    return Life(
+        case.name,
+        point,
+        (recent or attempts)[0].start.time,
+        result.status if result else "crashing" if is_crashing else "under way",
+        tuple(visit for attempt in recent or attempts if (visit := _visit(attempt))),
+        lacks_a_program=bool(ends) and ends[-1].exit_code in _NO_SUCH_PROGRAM,
+        is_accepted=is_accepted,
+    )
 
 
 def _history(case: Case) -> tuple[list[Attempt], int]:
@@ -71,7 +78,7 @@ def _visit(attempt: Attempt) -> Visit | None:
     return Visit(end.time, frozenset(attempt.start.nodes), has_worked) if is_telling else None
 
 
-def bad_nodes(campaign: Campaign) -> dict[str, list[int]]:
+def bad_nodes(campaign: Campaign) -> dict[str, list[Name]]:
     """The nodes to keep away from, each with the cases that crashed there and not elsewhere."""
     everything = [life for level in lives(campaign).values() for life in level]
     return patterns.bad_nodes(everything, time.time() - FORGIVEN_AFTER_SECONDS)
@@ -84,9 +91,9 @@ def nodes_that_crashed(case: Case) -> set[str]:
 
 def streak(campaign: Campaign) -> tuple[str, list[Life]]:
     """What has stopped the campaign, in words, and the cases that did; nothing if it may go on."""
-    for fidelity, level in lives(campaign).items():
-        enough = campaign.at(fidelity).config.job.stop_after_failures
-        cases = "cases" if fidelity == "fine" else "coarse cases"
+    for variant, level in lives(campaign).items():
+        enough = campaign.at(*variant).config.job.stop_after_failures
+        cases = f"{variant} cases".strip()
         if first := patterns.opening_failures(level, enough):
             rest = [life for life in level if life.state != "under way" and life not in first]
             return f"the first {len(first)} {cases} all failed", first + rest
@@ -105,7 +112,7 @@ def refuse_if_broken(campaign: Campaign) -> None:
         )
 
 
-def _cause_and_mend(campaign: Campaign, numbers: list[int]) -> str:
+def _cause_and_mend(campaign: Campaign, numbers: list[Name]) -> str:
     """Shows a case with the commonest kind of reason."""
     told = {number: _reason(campaign.case(number)) for number in numbers}
     kinds = Counter(reason[:30] for reason, _ in told.values())
@@ -129,20 +136,22 @@ def _reason(case: Case) -> tuple[str, str]:
 
 def closing_complaint(campaign: Campaign) -> str:
     """Why a campaign that has ended must not pass for a success; empty if it may."""
-    own = lives(campaign).get("fine", [])
-    wrong = [life for life in own if life.state in ("failed", "misfire") and not life.is_accepted]
-    if not wrong or len(wrong) < min(len(own), max(FEWEST_TO_COMPLAIN_OF, len(own) // 2 + 1)):
-        return ""
-    return (
-        f"{campaign.directory}: {len(wrong)} of {len(own)} runs failed or misfired.\n"
-        + _cause_and_mend(campaign, [life.case for life in wrong])
-    )
+    for variant, own in lives(campaign).items():
+        wrong = [x for x in own if x.state in ("failed", "misfire") and not x.is_accepted]
+        too_many = min(len(own), max(FEWEST_TO_COMPLAIN_OF, len(own) // 2 + 1))
+        if variant.fidelity == "fine" and wrong and len(wrong) >= too_many:
+            runs = f"{variant} runs".strip()
+            return (
+                f"{campaign.directory}: {len(wrong)} of {len(own)} {runs} failed or misfired.\n"
+                + _cause_and_mend(campaign, [life.case for life in wrong])
+            )
+    return ""
 
 
-def accepted_cases(campaign: Campaign) -> set[int]:
+def accepted_cases(campaign: Campaign) -> set[Name]:
     return set(read_json(campaign.directory / "accepted.json") or ())
 
 
-def set_accepted(campaign: Campaign, cases: set[int]) -> None:
+def set_accepted(campaign: Campaign, cases: set[Name]) -> None:
     if cases != accepted_cases(campaign):
-        replace_file(campaign.directory / "accepted.json", to_json(sorted(cases)))
+        replace_file(campaign.directory / "accepted.json", to_json(sorted(cases, key=parsed)))

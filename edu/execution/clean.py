@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from edu.campaign.config import PREPARE
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case
 from edu.execution.liveness import files_of
@@ -19,14 +20,16 @@ class Bulk:
 def find_bulk(campaign: Campaign, least_bytes: int) -> tuple[list[Bulk], list[Case]]:
     """What can go, and the cases whose solver cannot say which files a reading needs.
 
-    A failed case keeps everything, since it may be tried again from its checkpoint.
+    A failed case keeps everything, since it may be tried again from its checkpoint. So does
+    its point's `prepare`.
     """
     found, unknown = [], []
     for case in campaign.cases():
-        result = case.result()
-        if not result or result.status == "failed" or not case.has_folder():
+        if not (_is_settled(case) and case.has_folder()):
             continue
-        needed = campaign.level_of(case).solver().needed_files(case.folder)
+        if case.part == PREPARE and not all(map(_is_settled, campaign.cases_of(case.number))):
+            continue
+        needed = campaign.variant_of(case).solver().needed_files(case.folder)
         if needed is None:
             unknown.append(case)
             continue
@@ -41,6 +44,11 @@ def find_bulk(campaign: Campaign, least_bytes: int) -> tuple[list[Bulk], list[Ca
         if sizes:
             found.append(Bulk(case, sizes))
     return found, unknown
+
+
+def _is_settled(case: Case) -> bool:
+    result = case.result()
+    return result is not None and result.status != "failed"
 
 
 def delete(bulk: Bulk) -> None:

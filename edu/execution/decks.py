@@ -58,7 +58,7 @@ def renew_scripts(level: Campaign, case: Case, step: Step) -> None:
         return
     from edu.templates.template import Template
 
-    context = context_for(level.config, level.proposal_of(case.number)["params"], case.number)
+    context = context_for(level.config, case.describe()["params"], case.number)
     filled = Template(copy, level.config.simulator.verbatim).rendered(context)
     for name in level.after_scripts[step.index]:
         replace_file(case.folder / name, filled.get(name) or (copy / name).read_bytes())

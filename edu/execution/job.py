@@ -15,12 +15,12 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from edu.campaign.config import seconds
+from edu.campaign.config import PREPARE, seconds
 from edu.campaign.store.attempt import Attempt, End, Start, Step
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case
 from edu.errors import UserError
-from edu.execution import brakes, decks, policy, settle, witnesses
+from edu.execution import brakes, decks, policy, preparing, settle, witnesses
 from edu.execution.liveness import is_live, wait_until
 from edu.execution.watch import FOLDER_LOST, Termination, Watch
 from edu.files import is_disk_full, read_json
@@ -34,7 +34,7 @@ STEPPED_ASIDE = "the job was given a node on which other cases crash"
 def job_command(scheduler: str, case: Case, name: str) -> list[str]:
     # -P: a script of the user's in the case folder must not shadow a module.
     module = [sys.executable, "-P", "-m", "edu.campaign.job"]
-    return [*module, scheduler, str(case.number), name, str(case.folder.parent.parent.absolute())]
+    return [*module, scheduler, str(case.name), name, str(case.folder.parent.parent.absolute())]
 
 
 class CaseJob:
@@ -50,15 +50,16 @@ class CaseJob:
 
     @property
     def level(self) -> Campaign:
-        return self.campaign.level_of(self.case)
+        return self.campaign.variant_of(self.case)
 
     def run(self) -> None:
         may_start = True
         while True:
             previous = self._await_predecessor()
             with suppress(UserError):  # a mend that was made meanwhile applies to the next step
-                self.campaign = Campaign.read(self.campaign.directory) or self.campaign
-                self.case = self.campaign.case(self.case.number)
+                mended = Campaign.read(self.campaign.directory) or self.campaign
+                if (case := mended.case(self.case.name)).part in mended.parts:
+                    self.campaign, self.case = mended, case
             if settle.settle(self.campaign, self.case):
                 self._patiently(lambda: settle.conclude(self.campaign, self.case))
                 return
@@ -85,7 +86,7 @@ class CaseJob:
             and self.case.has_folder()
             and not self.terminated.is_set()
             and not self.campaign.cancelled_file.exists()
-            and self.campaign.is_open(self.case.number)
+            and self.campaign.is_due(self.case)
             and not brakes.streak(self.campaign)[1]
         )
 
@@ -130,6 +131,8 @@ class CaseJob:
             return End(time.time(), "interrupted", STEPPED_ASIDE, needs_proof=True)
         try:
             case.logs.mkdir(exist_ok=True)
+            if case.part == PREPARE:
+                preparing.fill(self.campaign, case)
             if attempt.step.name == "solver":
                 solver.prepare(case.folder)
             elif attempt.step.name == "after":
@@ -188,12 +191,13 @@ class CaseJob:
             raise last_error[-1]
 
 
-def _find_campaign(number: int, name: str, directory: str | None) -> Campaign | None:
+def _find_campaign(case: str, name: str, directory: str | None) -> Campaign | None:
     """Two folders up, even if it was moved; but where `cases` is a link, only the path tells."""
     for place in map(Path, filter(None, ["../..", directory])):
-        folder = place / "cases" / f"{number:04d}"
+        folder = place / "cases" / name.rpartition("-")[2]
         campaign = Campaign.read(place) if folder.exists() and folder.samefile(".") else None
-        if campaign and campaign.job_name(campaign.case(number)) == name:
+        found = campaign and campaign.case(case)
+        if campaign and found and found.part in campaign.parts and campaign.job_name(found) == name:
             # From there, paths hold if the campaign is moved or the case's folder deleted.
             os.chdir(place)
             return replace(campaign, directory=Path())
@@ -201,11 +205,11 @@ def _find_campaign(number: int, name: str, directory: str | None) -> Campaign | 
 
 
 def main(scheduler: str, number: str, name: str, directory: str | None = None) -> None:
-    campaign = _find_campaign(int(number), name, directory)
+    campaign = _find_campaign(number, name, directory)
     if campaign is None:
         print("The campaign has left this folder since the job was submitted.")
         return
-    case = campaign.case(int(number))
+    case = campaign.case(number)
     if case.is_finished():
         return
     job = CaseJob(campaign, case, scheduler)

@@ -1,14 +1,17 @@
 """What a user does to a campaign by hand: cancel, retry, accept and withdraw."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import psutil
 
 from edu import processes
+from edu.campaign.config import PREPARE
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case
 from edu.campaign.store.lock import DriverLock, current_driver
 from edu.campaign.store.migration import is_copy
+from edu.campaign.store.records import Name, name_of, parsed
 from edu.campaign.store.runs import Run, read_runs
 from edu.errors import UserError
 from edu.execution import brakes, liveness, settle
@@ -77,68 +80,104 @@ def _local_processes(case: Case) -> list[psutil.Process]:
     return liveness.survivors(last)
 
 
-def _named_runs(campaign: Campaign, numbers: list[int]) -> list[Run]:
-    runs = {run.case: run for run in read_runs(campaign)}
-    for number in numbers:
-        if number not in runs:
+def _named_runs(campaign: Campaign, names: Sequence[Name]) -> dict[Name, Run]:
+    """Each point or case. `42.prepare` stands for its point."""
+    runs, found = {run.case: run for run in read_runs(campaign)}, {}
+    for number, part in map(campaign.check_name, names):
+        name = name_of(number, part * (part != PREPARE))
+        run = runs.get(number)
+        if not (run := run.cases.get(part) if run and name != number else run):
             raise UserError(
-                f"{campaign.directory} has no case {number}. results.csv lists the cases."
+                f"{campaign.directory} has no case {name}. results.csv lists the cases."
             )
-    return [runs[number] for number in dict.fromkeys(numbers)]
+        found[name] = run
+    return found
 
 
-def retry(campaign: Campaign, numbers: list[int], *, fresh: bool = False) -> list[int]:
-    """Make cases due again; by default, all that failed and those that stopped the campaign."""
+def retry(campaign: Campaign, numbers: Sequence[Name], *, fresh: bool = False) -> list[Name]:
+    """Make cases due again; by default, all that failed and those that stopped the campaign.
+    A point's other cases keep their results."""
     streak = {life.case for life in brakes.streak(campaign)[1]}
-    if numbers:
-        runs = _named_runs(campaign, numbers)
-    else:
-        # Another run cannot mend a formula.
-        own = [run for run in read_runs(campaign) if run.case > 0 and not run.valueless]
-        runs = [run for run in own if run.status == "failed" or run.case in streak]
-    for run in runs:
+    due: dict[Name, str] = {}
+    for name, run in _named_runs(campaign, numbers).items():
         if run.case < 0:
-            raise UserError(f"Case {run.case} was imported, so it cannot be run here.")
-        if run.status not in ("failed", "misfire", "withdrawn") and run.case not in streak:
+            raise UserError(f"Case {name} was imported, so it cannot be run here.")
+        lacking = _lacking(campaign, name, run, ("failed", "misfire", "withdrawn"), streak)
+        if not lacking:
             mend = "Let it finish." if run.status == "pending" else "Withdraw it first."
-            raise UserError(f"Case {run.case} is {run.status}, not failed. {mend}")
-        if not run.params.keys() >= campaign.config.parameters.keys():
-            raise UserError(f"Case {run.case} predates a change of the parameters. Leave it out.")
+            raise UserError(f"Case {name} is {run.status}, not failed. {mend}")
+        if name != run.case and campaign.withdrawal_file(run.case).exists():
+            raise UserError(f"All of case {run.case} is withdrawn. Name {run.case} alone.")
+        due |= lacking
+    for run in () if numbers else read_runs(campaign):
+        is_formulas_fault = run.valueless and all(c.status == "ok" for c in run.cases.values())
+        if run.case > 0 and not is_formulas_fault:  # which another run cannot mend
+            due |= _lacking(campaign, run.case, run, ("failed",), streak)
+    points = sorted({parsed(name)[0] for name in due})
+    for number in points:
+        if not campaign.proposal_of(number)["params"].keys() >= campaign.config.parameters.keys():
+            raise UserError(f"Case {number} predates a change of the parameters. Leave it out.")
     with DriverLock(campaign.directory):  # a live driver would not see them
-        for run in runs:
-            case = campaign.case(run.case)
-            is_resumable = not fresh and run.status != "withdrawn" and case.attempts()
-            if is_resumable or run.status == "pending":
+        for name, status in due.items():
+            case = campaign.case(name)
+            is_resumable = not fresh and status != "withdrawn" and case.attempts()
+            if is_resumable or status == "pending":
                 case.reopen()
             else:
                 case.set_aside(campaign.shelf)
-            campaign.withdrawal_file(run.case).unlink(missing_ok=True)
-        brakes.set_accepted(campaign, brakes.accepted_cases(campaign) - {r.case for r in runs})
-    return [run.case for run in runs]
+        for number in points:
+            first, *cases = campaign.cases_of(number)
+            is_unused = first.part == PREPARE and not any(c.attempts() or c.result() for c in cases)
+            if is_unused and first.is_finished():
+                first.set_aside(campaign.shelf)
+        for name in [*due, *points]:  # last, so that one which is cut short brings back no result
+            campaign.withdrawal_file(name).unlink(missing_ok=True)
+        brakes.set_accepted(campaign, brakes.accepted_cases(campaign) - {*due, *points})
+    return list(due)
 
 
-def accept(campaign: Campaign) -> list[int]:
+def _lacking(
+    campaign: Campaign, name: Name, run: Run, wrong: Sequence[str], streak: set[Name]
+) -> dict[Name, str]:
+    """The cases of a point, or the one case, that went wrong, each with its status."""
+    first = campaign.preparation_of(run.case)
+    cases = {name_of(run.case, part): case for part, case in run.cases.items()} or {name: run}
+    found = {n: case.status for n, case in cases.items() if case.status in wrong or n in streak}
+    if first and campaign.mishap(run.case) and found:
+        begun = {n: status for n, status in found.items() if campaign.case(n).is_finished()}
+        return {first.name: next(iter(found.values()))} | begun
+    if first and first.name in streak:
+        return {first.name: "pending"} | found
+    return found or (dict.fromkeys(cases, run.status) if run.status in wrong else {})
+
+
+def accept(campaign: Campaign) -> list[Name]:
     """Take the failures and misfires so far as real, so that they no longer stop the campaign."""
     lives = [life for level in brakes.lives(campaign).values() for life in level]
     wrong = {life.case for life in lives if life.state in ("failed", "misfire", "crashing")}
     new = wrong - brakes.accepted_cases(campaign)
     brakes.set_accepted(campaign, wrong)
-    return sorted(new)
+    return sorted(new, key=parsed)
 
 
-def withdraw(campaign: Campaign, numbers: list[int], reason: str, *, undo: bool = False) -> None:
-    """Leave runs out of the search and the basket. Their files stay."""
-    runs = _named_runs(campaign, numbers)
-    for run in runs:
-        if undo and run.status != "withdrawn":
-            raise UserError(f"Case {run.case} is not withdrawn, so there is nothing to undo.")
-        if run.status == "pending" and _has_a_job(campaign, campaign.case(run.case)):
-            raise UserError(f"Case {run.case} has a job. Let it finish, or run `edu cancel` first.")
-    for run in runs:
-        if undo:
-            campaign.withdrawal_file(run.case).unlink()
-        else:
-            replace_file(campaign.withdrawal_file(run.case), to_json({"reason": reason}))
+def withdraw(
+    campaign: Campaign, numbers: Sequence[Name], reason: str, *, undo: bool = False
+) -> None:
+    """Leave points or cases out of the search and the basket. Their files stay."""
+    runs, withdrawn = _named_runs(campaign, numbers), campaign.withdrawals()
+    files = {name: [each for each in withdrawn if name in (each, parsed(each)[0])] for name in runs}
+    for name, run in runs.items():
+        if undo and not files[name]:
+            alone = " by itself" * (run.status == "withdrawn")
+            raise UserError(f"Case {name} is not withdrawn{alone}, so there is nothing to undo.")
+        cases = campaign.cases_of(run.case) if name == run.case else [campaign.case(name)]
+        if run.status == "pending" and any(_has_a_job(campaign, case) for case in cases):
+            raise UserError(f"Case {name} has a job. Let it finish, or run `edu cancel` first.")
+    for name in runs:
+        for each in files[name] if undo else ():
+            campaign.withdrawal_file(each).unlink(missing_ok=True)
+        if not undo:
+            replace_file(campaign.withdrawal_file(name), to_json({"reason": reason}))
 
 
 def _has_a_job(campaign: Campaign, case: Case) -> bool:

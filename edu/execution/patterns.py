@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from edu.campaign.store.records import Point
+from edu.campaign.store.records import Name, Point, parsed
 
 LEAST_FAILURE_RATE = 0.25
 """A space may really fail in this much of its volume, though no run has shown it yet."""
@@ -30,7 +30,7 @@ class Visit:
 class Life:
     """A case that has begun, as the brakes see it."""
 
-    case: int
+    case: Name
     point: Point
     began: float
     state: Literal["ok", "failed", "misfire", "crashing", "under way"]
@@ -40,7 +40,7 @@ class Life:
     """The user has said that its failure is real."""
 
 
-def bad_nodes(lives: Sequence[Life], since: float = 0) -> dict[str, list[int]]:
+def bad_nodes(lives: Sequence[Life], since: float = 0) -> dict[str, list[Name]]:
     """The nodes on which, since anything last worked there, cases crashed that work elsewhere."""
     worked_at: dict[str, float] = defaultdict(lambda: since)
     for visit in (visit for life in lives for visit in life.visits if visit.has_worked):
@@ -53,7 +53,11 @@ def bad_nodes(lives: Sequence[Life], since: float = 0) -> dict[str, list[int]]:
             for node in crash.nodes.difference(*elsewhere):
                 if crash.time > worked_at[node]:
                     blamed[node].add(life.case)
-    return {n: sorted(cases) for n, cases in blamed.items() if len(cases) >= CRASHES_OF_A_BAD_NODE}
+    return {
+        n: sorted(cases, key=parsed)
+        for n, cases in blamed.items()
+        if len(cases) >= CRASHES_OF_A_BAD_NODE
+    }
 
 
 def opening_failures(lives: Sequence[Life], enough: int) -> list[Life]:

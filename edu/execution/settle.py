@@ -34,12 +34,14 @@ def next_for(campaign: Campaign, case: Case) -> Step | Read | GiveUp:
     attempts = [attempt for attempt in case.attempts() if attempt.end]
     has_crashed = any(a.start.nodes and a.end and a.end.outcome in CRASHES for a in attempts)
     bad_nodes = frozenset(brakes.bad_nodes(campaign) if has_crashed else ())
-    return next_step(attempts, rules_of(campaign.level_of(case), bad_nodes), case.reopened_after())
+    return next_step(
+        attempts, rules_of(campaign.variant_of(case), bad_nodes), case.reopened_after()
+    )
 
 
 def look_again(campaign: Campaign, case: Case) -> None:
     last = case.last_attempt()
-    if last and witnesses.has_finished_after_all(campaign.level_of(case).solver(), case, last):
+    if last and witnesses.has_finished_after_all(campaign.variant_of(case).solver(), case, last):
         case.adopt()
         (case.last_attempt() or last).vindicate()
 
@@ -54,7 +56,7 @@ def settle(campaign: Campaign, case: Case, ending: Ending | None = None) -> bool
             return False
         cause = (ending.cause, ending.detail) if ending and ending.cause else None
         is_full = case.has_folder() and not has_room(case.logs)
-        seen, solver = Seen(None, cause, disk_was_full=is_full), campaign.level_of(case).solver()
+        seen, solver = Seen(None, cause, disk_was_full=is_full), campaign.variant_of(case).solver()
         last.close(witnesses.end_of(solver, case, last, seen, Ending(), last.last_seen))
     else:
         look_again(campaign, case)
@@ -65,7 +67,7 @@ def settle(campaign: Campaign, case: Case, ending: Ending | None = None) -> bool
 def read(campaign: Campaign, case: Case) -> Result:
     """What the files of a finished run mean under today's settings."""
     try:
-        reading = campaign.level_of(case).solver().read(case.folder)
+        reading = campaign.variant_of(case).solver().read(case.folder)
     except UserError as error:
         return Result("failed", reason=str(error))
     solved = solved_by(case.attempts())

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from edu import processes
+from edu.campaign.config import PREPARE
 from edu.campaign.store.attempt import Attempt, Outcome
 from edu.campaign.store.case import Case
 from edu.execution import leftovers
@@ -107,6 +108,7 @@ class Watch:
         return os.environ | {
             "PATH": os.pathsep.join([*os.get_exec_path(), str(Path(sys.executable).parent)]),
             "EDU_CASE": str(self.case.number),
+            "EDU_OPERATING_POINT": "" if self.case.part == PREPARE else self.case.part,
             "EDU_TASKS": str(shape["tasks"]),
             "EDU_NODES": str(shape["nodes"]),
             ATTEMPT_VARIABLE: self.attempt.start.token,

@@ -8,6 +8,7 @@ import numpy as np
 
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt
+from edu.campaign.store.records import name_of
 from edu.campaign.store.runs import Run, best_of, caveat, read_runs, value_of
 from edu.findings.quantities import Quantity, parameter_quantity
 from edu.status.summary import objective_name
@@ -175,7 +176,10 @@ class Findings:
     @cached_property
     def attempts(self) -> dict[int, list[Attempt]]:
         cases = [run.case for run in self.runs if run.case > 0]
-        return {case: self.campaign.case(case).attempts() for case in cases}
+        return {
+            number: [each for case in self.campaign.cases_of(number) for each in case.attempts()]
+            for number in cases
+        }
 
     @cached_property
     def cpu_hours(self) -> float:
@@ -201,10 +205,11 @@ class Findings:
         }
         return [tag for tag in applies if applies[tag]]
 
-    def describe(self, run: Run) -> str:
+    def describe(self, run: Run, part: str = "") -> str:
         """What hovering over a run's point says."""
         origin = ", ".join(["imported" if run.case < 0 else f"batch {run.batch}", *self.tags(run)])
-        lines = [f"Case {run.case}, {origin}: {'tolerable' if run.tolerable else run.status}"]
+        state = "tolerable" if run.tolerable else run.status
+        lines = [f"Case {name_of(run.case, part)}, {origin}: {state}"]
         if run.objective is not None:
             value = run.outputs[self.output.name]
             lines.append(f"{self.output.name} = {self.output.in_words(value)}")

@@ -18,6 +18,8 @@ MAX_CHARACTERS = 5000
 
 _SANDBOX = Sandbox()
 _TYPESET = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
+# What stands for the dot of `idle.ISFC` in a compiled name. Typed, it is a multiplication.
+_DOT = "\u00b7"
 _CALLABLE = [name for name, function in FUNCTIONS.items() if callable(function)]
 # Jinja2 wants a digit on each side of a decimal point. Quoted words match first, and stay.
 _BARE_POINT = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])(?:\.\d+|\d+\.(?!\d))""")
@@ -41,13 +43,13 @@ class Formula:
         parts = [tree, *tree.find_all(nodes.Node)]
         called = [part.node for part in parts if isinstance(part, nodes.Call)]
         for function in called:
-            name = getattr(function, "name", getattr(function, "attr", "?"))
-            if not isinstance(function, nodes.Name) or name not in _CALLABLE:
+            name = getattr(function, "name", getattr(function, "attr", "?")).split(_DOT)[-1]
+            if not isinstance(function, nodes.Name) or function.name not in _CALLABLE:
                 raise self._refusal(f"there is no function '{name}'. {suggestion(name, _CALLABLE)}")
         if any(isinstance(part, nodes.Getattr) for part in parts):
-            raise self._refusal("a name has only letters, digits and underscores, and no dot.")
+            raise self._refusal("a name has no dot, but the one after an operating point's name.")
         used = [
-            part.name
+            part.name.replace(_DOT, ".")
             for part in parts
             if isinstance(part, nodes.Name) and not any(part is function for function in called)
         ]
@@ -68,7 +70,7 @@ class Formula:
         given = {name: _plain(known.get(name)) for name in (*self.names, "pi")}
         given = {name: value for name, value in given.items() if value is not None}
         try:
-            result = self._compute(given)
+            result = self._compute(_undotted(given))
             if isinstance(result, jinja2.Undefined):
                 str(result)  # a missing name raises here
                 cause = "no branch applies"
@@ -81,7 +83,7 @@ class Formula:
             else:
                 cause = "it overflows"
         except Exception as error:  # an expression can raise anything
-            if missing := re.fullmatch(r"'(\w+)' is undefined", str(error)):
+            if missing := re.fullmatch(r"'([\w.]+)' is undefined", str(error).replace(_DOT, ".")):
                 raise NoValue(f"{self.text} needs {missing[1]}, which has no value") from None
             cause = _cause(error)
         shown = ", ".join(f"{name} = {_shown(value)}" for name, value in given.items())
@@ -100,7 +102,7 @@ class Formula:
         result = np.empty(np.broadcast_shapes(*(each.shape for each in arrays)))
         try:
             with np.errstate(all="ignore"):
-                given = _array_functions() | dict(zip(names, arrays, strict=True))
+                given = _array_functions() | _undotted(dict(zip(names, arrays, strict=True)))
                 result[...] = np.asarray(self._compute_arrays(given)).astype(float, casting="safe")
         except Exception:  # filters, lists and the like take one value at a time
             rows = np.broadcast_arrays(result, *arrays)[1:]
@@ -129,7 +131,8 @@ class Formula:
             raise UserError(f"A formula must have 1 to {MAX_CHARACTERS} characters.")
         source = _BARE_POINT.sub(lambda found: found[1] or repr(float(found[0])), self.text)
         try:
-            return _SANDBOX.parse_expression(source)
+            tree: nodes.Expr = _Dotted().visit(_SANDBOX.parse_expression(source))
+            return tree
         except RecursionError:
             raise self._refusal("its brackets nest too deeply. Split it in two.") from None
         except jinja2.TemplateSyntaxError as error:
@@ -169,6 +172,19 @@ def _cause(error: Exception) -> str:
     if isinstance(error, ValueError):
         return "it takes a root or logarithm of a number that has none"
     return str(error)
+
+
+def _undotted(named: Mapping[str, Any]) -> dict[str, Any]:
+    return {name.replace(".", _DOT): value for name, value in named.items()}
+
+
+class _Dotted(NodeTransformer):
+    """`idle.ISFC` is one name, and no attribute."""
+
+    def visit_Getattr(self, node: nodes.Getattr) -> nodes.Node:
+        if not isinstance(node.node, nodes.Name) or node.attr.startswith("_"):
+            return node
+        return nodes.Name(f"{node.node.name}{_DOT}{node.attr}", "load")
 
 
 class _Elementwise(NodeTransformer):

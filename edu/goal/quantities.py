@@ -7,7 +7,9 @@ import numpy as np
 
 from edu.errors import UserError, suggestion
 from edu.formulas import Formula
+from edu.goal.goal import Goal
 from edu.goal.preference import Preference
+from edu.space.operating import OperatingPoints
 
 Columns = Mapping[str, np.ndarray]
 PREFERRED = "(prefer)"  # the name of what a preference asks for, which no formula can have
@@ -86,9 +88,30 @@ class Quantities:
         }
 
     def check(self, name: str, outputs: Collection[str]) -> None:
-        names = [each for each in {*outputs, *self.formulas} - {PREFERRED} if each]
+        names = [each for each in {*outputs, *self.formulas} if each and each[0] != "("]
         if name not in names:
             raise UserError(f"There is no output or formula '{name}'. {suggestion(name, names)}")
+
+
+def quantities_of(
+    goal: Goal, derived: Mapping[str, Any] | None, operating: OperatingPoints
+) -> Quantities:
+    """With the operating points' values written into the formulas."""
+    if operating and isinstance(derived, Mapping):
+        texts = {n: x.get("formula") if isinstance(x, Mapping) else x for n, x in derived.items()}
+        derived = {
+            n: operating.written_out(x) if isinstance(x, str) else x for n, x in texts.items()
+        }
+    prefer = goal.prefer
+    if operating and prefer:
+        prefer = Preference({prefer.direction: operating.written_out(prefer.text)})
+    quantities = Quantities(list(operating.parameters), derived, prefer)
+    users = {"output": [goal.output] * bool(goal.output), "limits": list(goal.limits)}
+    users |= {"prefer" if n == PREFERRED else n: quantities.uses(n) for n in quantities.formulas}
+    for user, names in users.items():
+        for name in (name for name in names if name not in quantities.formulas):
+            operating.check_output(name.removeprefix("output_"), user)
+    return quantities
 
 
 def stacked(*tables: tuple[Columns, int]) -> Columns:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Patch
 
-from edu.campaign.store.case import Attempt
+from edu.campaign.store.case import Attempt, Case
 from edu.campaign.store.runs import Run
 from edu.errors import UserError
 from edu.findings.findings import Findings, NothingToShowError
@@ -19,6 +19,7 @@ TRACES = {
     "heat_release": "Heat released [J]",
 }
 MOST_TRACES = 40
+Traced = tuple[Run, Case, dict[str, np.ndarray]]
 TRACE_COLOURS = (GOOD, DESIGNED, WARNING, PREDICTED, BAD)
 
 ENDINGS = {
@@ -34,38 +35,37 @@ TIME_UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 def trace_chart(findings: Findings) -> Chart:
     traced, missing = _read_traces(findings)
     chart = Chart(3, height=2.3)
-    first, last = _burn_window([trace for _, trace in traced])
-    for rank, (run, trace) in enumerate(traced):
+    first, last = _burn_window([trace for *_, trace in traced])
+    for rank, (run, case, trace) in enumerate(traced):
         rows = np.flatnonzero((trace["crank"] >= first) & (trace["crank"] <= last))
         style: dict[str, Any] = {"color": FAINT, "lw": 0.6, "zorder": 2, "label": "other cases"}
         if rank < len(TRACE_COLOURS):
-            style = {"color": TRACE_COLOURS[rank], "zorder": 9 - rank, "label": f"case {run.case}"}
+            style = {"color": TRACE_COLOURS[rank], "zorder": 9 - rank, "label": str(case)}
         for axes, name in zip(chart.panels, TRACES, strict=True):
             x, y = trace["crank"][rows], trace[name][rows]
             axes.plot(x, y, **style)
             every = len(rows) // 50 + 1
-            chart.name(axes, run.case, findings.describe(run), x[::every], y[::every])
+            chart.name(axes, run.case, findings.describe(run, case.part), x[::every], y[::every])
     for axes, label in zip(chart.panels, TRACES.values(), strict=True):
         axes.set(xlim=(first, last), xlabel="Crank angle [CAD]", ylabel=label)
     chart.legend()
-    if len(traced) < len(findings.basket):
-        chart.note = f"It shows {len(traced)} of the basket's {len(findings.basket)} cases."
+    if len(traced) < (count := sum(len(run.by_part) for run in findings.basket)):
+        chart.note = f"It shows {len(traced)} of the basket's {count} cases."
     if missing:
         chart.note += f" {counted(len(missing), 'case')} could not be read: {missing[0]}"
     return chart
 
 
-def _read_traces(findings: Findings) -> tuple[list[tuple[Run, dict[str, np.ndarray]]], list[str]]:
-    solver, missing = findings.campaign.solver(), []
-    traced: list[tuple[Run, dict[str, np.ndarray]]] = []
-    for run in [run for run in findings.basket if run.case > 0]:
-        case = findings.campaign.case(run.case)
+def _read_traces(findings: Findings) -> tuple[list[Traced], list[str]]:
+    campaign, traced, missing = findings.campaign, list[Traced](), []
+    for run, part in [(x, p) for x in findings.basket if x.case > 0 for p in x.by_part]:
+        case = campaign.case(run.case, part)
         if len(traced) == MOST_TRACES:
             break
         try:
             if not case.folder.exists():
                 raise UserError(f"the folder of {case} has been moved or deleted.")
-            traced.append((run, solver.traces(case.folder)))
+            traced.append((run, case, campaign.variant_of(case).solver().traces(case.folder)))
         except (UserError, OSError) as error:
             missing.append(str(error))
     if not traced:
@@ -124,8 +124,9 @@ def timeline_chart(findings: Findings) -> Chart:
     for axes in chart.panels:
         axes.set_xlabel(f"{unit.capitalize()} since {clock(began)}")
     chart.legend([Patch(color=c, label=name) for name, c in ENDINGS.items() if name in endings])
+    folders = {attempt.case_folder for _, attempt in attempts}
     chart.note = (
-        f"{counted(len(attempts), 'attempt')} at {counted(len(set(cases)), 'case')} "
+        f"{counted(len(attempts), 'attempt')} at {counted(len(folders), 'case')} "
         f"took {hours_text(hours.sum())} CPU hours."
     )
     if aside := findings.campaign.set_aside_cpu_hours():
@@ -149,7 +150,9 @@ def _ending(attempt: Attempt) -> str:
 
 def _describe(case: int, attempt: Attempt, is_coarse: bool) -> str:
     start, end = attempt.start, attempt.end
-    name = f"Case {case}{', coarse' * is_coarse}, attempt {attempt.number}"
+    name = (
+        f"Case {case}{attempt.case_folder.suffix}{', coarse' * is_coarse}, attempt {attempt.number}"
+    )
     step = "" if attempt.step.name == "solver" else f" ({attempt.step.name})"
     lines = [
         f"{name}{step}: {end.outcome if end else _ending(attempt)}",

@@ -1,6 +1,6 @@
 """The runs of one fidelity that an Optimizer has been told of."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 from edu.errors import UserError
 from edu.goal.goal import Goal, Outputs, output_column
 from edu.goal.quantities import PREFERRED, Columns, Quantities, stacked
+from edu.search.beliefs.cases import outcome_of
+from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Space, is_new
 
 _ROUNDED_BY_USER = 1e-3  # a told point this near a pending one, in the unit cube, settles it
@@ -17,8 +19,10 @@ _ROUNDED_BY_USER = 1e-3  # a told point this near a pending one, in the unit cub
 class Ledger:
     """`columns` has every output and formula. The objective's is NaN where a run failed."""
 
-    def __init__(self, space: Space, goal: Goal, quantities: Quantities) -> None:
-        self.space, self.goal, self.quantities = space, goal, quantities
+    def __init__(
+        self, space: Space, goal: Goal, quantities: Quantities, operating: OperatingPoints
+    ) -> None:
+        self.space, self.goal, self.quantities, self.operating = space, goal, quantities, operating
         self.x = self.pending = self.excluded = np.empty((0, space.dimension))
         self.points: list[Point] = []
         self.columns: Columns = {goal.output: np.empty(0)}
@@ -33,12 +37,21 @@ class Ledger:
         return np.vstack([self.x, self.pending, self.excluded])
 
     def add(
-        self, given: Any, values: Iterable[Any] | None, outputs: Any, first: int, strict: bool
+        self,
+        given: Any,
+        values: Iterable[Any] | None,
+        outputs: Any,
+        first: int,
+        strict: bool,
+        ran: Collection[str],
     ) -> None:
-        """Unless it is `strict`, runs may lack what the limits and the preference need."""
+        """Unless it is `strict`, runs may lack what the limits and the preference need.
+        `ran` has the operating points at which they were made."""
         given, outputs = (_records(each) for each in (given, outputs))
+        if len(ran) < len(self.operating.names):
+            given, strict = [self.operating.completed(point) for point in given], False
         x, points = self.space.to_unit(given), [self.space.typed(point) for point in given]
-        new = self._read(points, values, outputs, strict)
+        new = self._with_outcomes(self._read(points, values, outputs, strict), ran, values is None)
         for point in x:
             gaps = np.abs(self.pending - point).max(axis=1)
             if len(gaps) and gaps.min() <= _ROUNDED_BY_USER:
@@ -80,19 +93,47 @@ class Ledger:
             who = "The limits need" if goal.limits else "prefer names no parameter, so it needs"
             who = "The objective needs" if told is None else who
             raise UserError(f"{who} outputs: one dict a run, with {', '.join(needed)}.")
-        if told is None and names:
+        if told is None and names and (strict or not self.operating):
             self._refuse_misspellings(names, runs)
         if told is not None:
             columns[goal.output] = np.where(np.isfinite(told), told, np.nan)
         settings = {name: np.array([p[name] for p in points]) for name in self.space.names}
         return quantities.completed(settings, columns, len(points))
 
+    def _with_outcomes(self, columns: Columns, ran: Collection[str], is_computed: bool) -> Columns:
+        """A case that lacks what the objective needs of it has failed, and so has its point. Its
+        other outputs are not believed, and those of the point's other cases are."""
+        if not self.operating:
+            return columns
+        goal, owner, columns = self.goal, self.operating.owner, dict(columns)
+        vital, values = self.quantities.inputs(goal.output), columns[goal.output]
+        used = {
+            owner(n) for each in (goal.output, *goal.limits) for n in self.quantities.inputs(each)
+        }
+        gave = {}
+        for name in ran:
+            known = {n: np.isfinite(columns[n]) for n in columns if owner(n) == name}
+            has_any = np.any([np.zeros(len(values), dtype=bool), *known.values()], axis=0)
+            gave[name] = np.all([has_any, *(known[n] for n in known if n in vital)], axis=0)
+            if is_computed and name in used:
+                values = np.where(gave[name], values, np.nan)
+        is_whole = len(ran) == len(self.operating.names)
+        is_unexplained = is_whole & np.all(list(gave.values()), axis=0)
+        for name in self.operating.names:
+            worked = np.isfinite(values) | (gave[name] & ~is_unexplained) if name in ran else np.nan
+            for output in [each for each in columns if owner(each) == name]:
+                columns[output] = np.where(worked == 1, columns[output], np.nan)
+            columns[outcome_of(name)] = worked + np.zeros(len(values))
+        return columns | {goal.output: values}
+
     def _refuse_misspellings(self, names: list[str], runs: Outputs) -> None:
         """An output that no run has ever named would turn every run into a failure."""
         seen = {*self.columns, *(name for run in runs if run for name in run)}
         if not len(self.x) and self.goal.output not in names:
+            named = {self.operating.owner(name) for name in names}  # a failed case names nothing
             for name in self.quantities.inputs(self.goal.output):
-                self.quantities.check(name, seen - {self.goal.output} | {*names})
+                if self.operating.owner(name) in named or named == {""}:
+                    self.quantities.check(name, seen - {self.goal.output} | {*names})
 
 
 def _records(rows: Any) -> Any:

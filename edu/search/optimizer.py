@@ -11,16 +11,18 @@ from threadpoolctl import threadpool_limits
 from edu.arguments import positive, whole
 from edu.errors import UserError, suggestion
 from edu.goal.goal import Goal, Outputs
-from edu.goal.quantities import Quantities
+from edu.goal.quantities import quantities_of
 from edu.search.acquisition.state import Search
 from edu.search.backends import ModelBuilder, backend_for
 from edu.search.batch import Propose, whole_batch
 from edu.search.beliefs.beliefs import Beliefs
+from edu.search.beliefs.cases import Cases
 from edu.search.beliefs.fidelity import DISCREPANCY, FIDELITIES, Agreement, combined, uselessness
 from edu.search.diagnosis import Diagnosis, ResultsWarning, discount_message
 from edu.search.ledger import Ledger
 from edu.search.methods import METHODS
 from edu.space.designs import settings_left, unit_design
+from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Space
 
 if TYPE_CHECKING:
@@ -44,6 +46,10 @@ class Optimizer:
 
     `output` names the objective among the outputs that `tell` gets, or among `derived`, which maps
     names to formulas of outputs, parameters and earlier formulas. Limits may name those too.
+
+    With `operating_points`, such as {"idle": {"RPM": 1200}, "cruise": {"RPM": 2000}}, each point is
+    simulated at all of them. Outputs are then named as in "idle.ISFC", and so is a parameter whose
+    mapping has "per_operating_point": True.
 
     `per` names the conditions, at each of which the best setting is sought. `prefer`, such as
     {"minimize": "GPP"}, chooses among tolerable settings by a parameter, an output or a formula.
@@ -75,13 +81,18 @@ class Optimizer:
         prefer: Mapping[str, str] | None = None,
         output: str | None = None,
         derived: Mapping[str, str] | None = None,
+        operating_points: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         if method not in METHODS:
             raise UserError(f"Unknown method {method!r}. {suggestion(method, METHODS)}")
         self.method = method
         self.backend = backend_for(method, backend, model)
         self._model = model
-        self.space = Space(parameters, constraints)
+        if not isinstance(parameters, Mapping):
+            raise UserError("Give at least one parameter, as in {'SOI': (-25, 0)}.")
+        self._operating = operating = OperatingPoints(operating_points, parameters)
+        self.space = Space(operating.parameters, operating.constraints(constraints))
+        self._cases = Cases(self.space, operating)
         if "objective" in self.space.names:
             raise UserError("A parameter cannot be called 'objective': the basket has that column.")
         if not isinstance(output, str | None):
@@ -91,15 +102,18 @@ class Optimizer:
         conditions = self.space.columns(self.goal.per) if self.goal.per else []
         if len(conditions) + len(self.space.dependent) >= self.space.dimension and conditions:
             raise UserError("per leaves no parameter to set. Name only the operating conditions.")
-        self._quantities = Quantities(self.space.names, derived, self.goal.prefer)
+        self._quantities = quantities_of(self.goal, derived, operating)
         self.last_fit: dict[str, Any] = {}
         self._seed = whole(seed, "seed")
         spread_over = self.goal.per if spread_over is None else spread_over
+        spread_over = operating.each([spread_over] if isinstance(spread_over, str) else spread_over)
         self._spread_over = self.space.columns(spread_over) or self.space.columns(None)
         self._lam = positive(lam, "lambda")
         self._noise = _checked_noise(noise)
         self._options = _checked_options(method, options or {})
-        self._runs = {name: Ledger(self.space, self.goal, self._quantities) for name in FIDELITIES}
+        self._runs = {
+            name: Ledger(self.space, self.goal, self._quantities, operating) for name in FIDELITIES
+        }
         self._believed: dict[str, tuple[Beliefs, Agreement]] = {}
         self._fit_warnings: list[str] = []
 
@@ -110,14 +124,20 @@ class Optimizer:
         outputs: Outputs | None = None,
         *,
         fidelity: str = "fine",
+        operating_points: Iterable[str] | None = None,
     ) -> None:
         """Add finished runs. NaN, None or infinity is a failed run.
 
         `outputs` has one dict a run. With `output`, the values follow from them and can be left
-        out. A `fidelity` of "coarse" marks cheaper runs.
+        out. A `fidelity` of "coarse" marks cheaper runs. An operating point without its outputs has
+        failed, unless `operating_points` says that these runs were made only at some others.
         """
         earlier = sum(len(each.x) for each in self._runs.values())
-        self._ledger(fidelity).add(points, values, outputs, earlier, strict=fidelity == "fine")
+        known = self._operating.names
+        ran = known if operating_points is None else list(dict.fromkeys(operating_points))
+        for name in (name for name in ran if name not in known):
+            raise UserError(f"There is no operating point {name!r}. {suggestion(name, known)}")
+        self._ledger(fidelity).add(points, values, outputs, earlier, fidelity == "fine", ran)
         self._fit_warnings = []
         self._believed.pop("fine", None)
         self._believed.pop(fidelity, None)
@@ -262,7 +282,11 @@ class Optimizer:
 
     def _propose(self, search: Search, count: int, is_doubted: bool) -> np.ndarray:
         # Fine runs that a useless coarse level placed are no design, so one is made up for.
-        lacks_design = is_doubted and len(search.taken) < 2 * len(self.space.varied) + 2
+        lacks_design = is_doubted and len(search.taken) < 2 * self._cases.varied + 2
+        # The paper's methods model the final number, which depends on all of a point's parameters.
+        lacks_design |= self.method != "basket" and search.beliefs.ok.sum() <= len(
+            self.space.varied
+        )
         informed = search.beliefs.is_informed and not lacks_design
         search.record |= {"method": self.method if informed else "design", "runs": len(search.x)}
         if not len(search.taken) and not informed:
@@ -317,7 +341,7 @@ class Optimizer:
             runs, is_coarse = self._ledger(fidelity), fidelity == "coarse"
             # A coarse level's scatter is its own.
             noise = None if is_coarse and isinstance(self._noise, float) else self._noise
-            known = self.space, self.goal, self._quantities, runs.x, runs.columns
+            known = self.space, self.goal, self._quantities, self._cases, runs.x, runs.columns
             own = Beliefs(*known, noise, self._options, self._fit_warnings.append)
             self._believed[fidelity] = (
                 (own, Agreement(None)) if is_coarse else combined(own, self._beliefs("coarse")[0])

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from pydantic import Field
 
-from edu.solvers.base import Reading, Study, Verdict
+from edu.files import read_json
+from edu.solvers.base import PREPARED, Reading, Study, Verdict
 from edu.solvers.declared import DeclaredOutput, matching_files
 from edu.solvers.logs import Logs, Message, is_named_like_a_log, last_words, mark_logs
 from edu.solvers.outputs import OUTPUTS, Outputs
@@ -139,7 +140,8 @@ class CommandSolver(ShellSolver):
                 reason = f"the command ended with status 0, but {lack} (simulator.finished_when)"
                 return Verdict("stopped", reason)
             # A misspelt name is no better after another run, and `after` has yet to make its part.
-            if not stale and (declared or self._settings.after or (folder / OUTPUTS).exists()):
+            is_readable = declared or self._settings.after or not self._outputs.needed
+            if not stale and (is_readable or (folder / OUTPUTS).exists()):
                 return Verdict("finished", is_proven=is_proven)
             missing = "; ".join(stale or self._outputs.find(folder, log).missing)
             return Verdict("crashed", f"the command ended with status 0, but {missing}")
@@ -147,7 +149,8 @@ class CommandSolver(ShellSolver):
         # A half-written log or table also gives a number, so without a proof only outputs.json
         # can vouch for a run that was cut off. Without a log the command never began.
         was_cut_off = exit_code is None or (is_proven and not 0 < exit_code <= 128)
-        if was_cut_off and log.exists() and not stale and (is_proven or not (proof or declared)):
+        can_vouch = is_proven or (self._outputs.needed and not (proof or declared))
+        if was_cut_off and log.exists() and not stale and can_vouch:
             is_left_to_after = is_proven and self._settings.after
             if is_left_to_after or not self._outputs.find(folder, log).missing:
                 return Verdict("finished", is_proven=is_proven)
@@ -173,11 +176,12 @@ class CommandSolver(ShellSolver):
         if may_be_afters or not (folder / _BEGUN).exists():
             return []
         begun = (folder / _BEGUN).stat().st_mtime_ns
+        given = {folder / name for name in ["params.json", *(read_json(folder / PREPARED) or ())]}
         return [
             f"{output.file}, with '{name}', is left from an earlier attempt"
             for name, output in self._settings.outputs.items()
             if name in self._outputs.needed
             and (files := output.files(folder))
             and all(file.stat().st_ctime_ns < begun for file in files)
-            and output.file != "params.json"
+            and not given.issuperset(files)
         ]

@@ -25,6 +25,8 @@ class Standing:
     state: str
     attempts: int
     fidelity: str = "fine"
+    part: str = ""
+    """Its operating point, or `prepare`."""
     node: str | None = None
     reason: str | None = None
     """SLURM's reason for waiting."""
@@ -48,7 +50,7 @@ class Standing:
 
 @dataclass
 class Experience:
-    """The attempts of the runs that have finished well, at one level of fidelity."""
+    """The attempts of the runs that have finished well, in one variant."""
 
     level: Campaign
     runs: list[list[Attempt]] = field(default_factory=list)

@@ -49,7 +49,8 @@ class Display:
 
 def _bar(state: dict[str, Any], width: int) -> str:
     done = state["done"] + (state["coarse"]["done"] if state["coarse"] else 0)
-    under_way = sum(job["progress"]["share"] for job in state["jobs"] if job["progress"])
+    shares = sum(job["progress"]["share"] for job in state["jobs"] if job["progress"])
+    under_way = shares * state["budget"] / state["cases"]["budget"]
     share = min(1.0, (done + under_way) / max(1, done + state["to_do"]))
     length = max(1, min(width, 80) - 8)
     filled = int(share * length)

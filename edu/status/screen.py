@@ -4,6 +4,7 @@ import textwrap
 import time
 from typing import Any
 
+from edu.campaign.store.records import name_of
 from edu.status.summary import shown
 from edu.text import printable
 
@@ -116,7 +117,7 @@ def _table(state: State, width: int, room: int | None) -> list[str]:
 
 
 def _cells(job: State, now: float) -> list[str]:
-    name = f"{job['case']}{' coarse' if job['fidelity'] == 'coarse' else ''}"
+    name = f"{name_of(job['case'], job['part'])}{' coarse' if job['fidelity'] == 'coarse' else ''}"
     if job["state"] != "running":
         more = [job["state"]]
         if job["progress"]:

@@ -8,10 +8,12 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from edu.campaign.config import PREPARE, Variant
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt
 from edu.campaign.store.lock import current_driver
 from edu.campaign.store.plan import Plan, make_plan
+from edu.campaign.store.records import Name, name_of, parsed
 from edu.campaign.store.runs import Run, best_of, caveat, formula_notes, read_runs
 from edu.errors import UserError
 from edu.execution import brakes
@@ -20,7 +22,7 @@ from edu.schedulers.slurm_commands import Listed
 from edu.status import forecast
 from edu.status.cases import Experience, Standing, standing
 from edu.status.last_driver import last_driver, start_command
-from edu.status.summary import progress_line
+from edu.status.summary import case_counts, progress_line
 
 
 def status(
@@ -29,9 +31,13 @@ def status(
     """Asks SLURM once, unless `jobs` are given. `file` is the campaign's file, if it is known."""
     runs = read_runs(campaign)
     own = [run for run in runs if run.case > 0]
-    attempts = {run.case: campaign.case(run.case).attempts() for run in own}
-    plan = make_plan(campaign, run_again=attempts)  # spares it a second look at each result
-    to_do = plan.unfinished - {run.case for run in own if run.status != "pending"}
+    cases = {case.name: case for run in own for case in campaign.cases_of(run.case)}
+    attempts = {name: case.attempts() for name, case in cases.items()}
+    states = _states(campaign, own)
+    plan = make_plan(campaign, run_again=cases)  # spares it a second look at each result
+    left = [name for names in plan.cases.values() for name in names]
+    left = [name for name in left if states.get(name, "pending") == "pending"]
+    to_do = {parsed(name)[0] for name in left}
     trouble = ""
     if jobs is None:
         try:
@@ -44,19 +50,19 @@ def status(
     idle = f"waiting for {awaited}"
 
     now, listed = time.time(), {job.name: job for job in jobs if job.is_live}
-    experience = _experience(campaign, own, attempts)
-    standings = []
-    for run in (run for run in own if run.status == "pending"):
-        case = campaign.case(run.case)
-        job, known = listed.get(campaign.job_name(case)), experience[run.fidelity]
-        found = standing(
-            case, attempts[run.case], job, known, now, idle="unknown" if trouble else idle
-        )
-        found.fidelity = run.fidelity
-        standings.append(found)
-    seconds, to_come = _outlook(campaign, plan, to_do, standings, experience)
-    is_attended = driver["driver_state"] != "missing" or to_do <= {
-        found.case for found in standings if found.job or found.is_running
+    experience = _experience(campaign, plan, states, attempts)
+    standings = {}
+    for case in (cases[name] for name in cases if states[name] == "pending"):
+        job, variant = listed.get(campaign.job_name(case)), plan.variant(case.name)
+        first = name_of(case.number, PREPARE)
+        is_held = case.name != first and states.get(first) == "pending"
+        waits = "unknown" if trouble else "waiting for prepare" if is_held else idle
+        found = standing(case, attempts[case.name], job, experience[variant], now, idle=waits)
+        found.fidelity, found.part = variant
+        standings[case.name] = found
+    seconds, to_come = _outlook(campaign, plan, left, standings, experience)
+    is_attended = driver["driver_state"] != "missing" or {*left} <= {
+        name for name, found in standings.items() if found.job or found.is_running
     }
 
     counts = Counter(run.status for run in own if run.fidelity == "fine" and not run.verifies)
@@ -73,6 +79,7 @@ def status(
         **{name: counts[name] for name in ("ok", "misfire", "failed", "withdrawn")},
         "coarse": campaign.config.coarse
         and {"runs": campaign.config.coarse.runs, "done": coarse.total() - coarse["pending"]},
+        "cases": case_counts(campaign, runs),
         "to_do": len(to_do),
         "imported": len(runs) - len(own),
         "tolerable": sum(run.tolerable for run in runs),
@@ -81,7 +88,7 @@ def status(
         "cpu_hours_to_come": to_come,
         "expected_end": now + seconds if to_do and is_attended and seconds is not None else None,
         **driver,
-        "jobs": [asdict(found) for found in standings],
+        "jobs": [asdict(found) for found in standings.values()],
         "failures": [{"case": r.case, "reason": r.reason} for r in runs if r.status == "failed"],
         "notes": list(filter(None, [trouble, plan.ended, *_notes(campaign, runs, driver)])),
     }
@@ -115,64 +122,75 @@ def _driver(
     }
 
 
+def _states(campaign: Campaign, runs: list[Run]) -> dict[Name, str]:
+    """The status of each case, and of each point's `prepare`."""
+    states: dict[Name, str] = {}
+    for run in runs:
+        states |= {name_of(run.case, part): case.status for part, case in run.by_part.items()}
+        if first := campaign.preparation_of(run.case):
+            is_needed = run.status == "pending" and campaign.config.simulator.kind != "external"
+            result = first.result()
+            states[first.name] = result.status if result else "pending" if is_needed else "skipped"
+    return states
+
+
 def _experience(
-    campaign: Campaign, runs: list[Run], attempts: dict[int, list[Attempt]]
-) -> dict[str, Experience]:
+    campaign: Campaign, plan: Plan, states: dict[Name, str], attempts: dict[Name, list[Attempt]]
+) -> dict[Variant, Experience]:
     """A misfire never burns, so it is quicker than most runs and left out."""
-    return {
-        fidelity: Experience(
-            campaign.at(fidelity),
-            [
-                attempts[run.case]
-                for run in runs
-                if (run.fidelity, run.status) == (fidelity, "ok") and attempts[run.case]
-            ],
+    good: dict[Variant, list[list[Attempt]]] = {variant: [] for variant in campaign.variants}
+    for name, own in attempts.items():
+        good.setdefault(plan.variant(name), []).extend(
+            [own] if own and states[name] == "ok" else []
         )
-        for fidelity in {*campaign.levels, *(run.fidelity for run in runs)}
-    }
+    return {variant: Experience(campaign.at(*variant), runs) for variant, runs in good.items()}
 
 
 def _outlook(
     campaign: Campaign,
     plan: Plan,
-    to_do: frozenset[int],
-    standings: list[Standing],
-    experience: dict[str, Experience],
+    to_do: list[Name],
+    standings: dict[Name, Standing],
+    experience: dict[Variant, Experience],
 ) -> tuple[float | None, float | None]:
     """The seconds and the CPU hours that the rest takes, with no wait in the queue."""
-    by_case = {found.case: found for found in standings}
-    typical = {name: known.seconds or _guess(standings, name) for name, known in experience.items()}
+    typical = {v: known.seconds or _guess(standings, v) for v, known in experience.items()}
     left, cpu_hours = {}, 0.0
-    for case in to_do:
-        found = by_case.get(case)
-        fidelity = plan.fidelity(plan.batch_of[case])
+    for name in to_do:
+        found, variant = standings.get(name), plan.variant(name)
         seconds = found.remaining_seconds if found else None
         if seconds is None:
-            if (whole := typical[fidelity]) is None:
+            if (whole := typical[variant]) is None:
                 return None, None
             seconds = max(0.0, whole - found.elapsed_seconds) if found else whole
-        left[case] = seconds
-        cpu_hours += seconds * experience[fidelity].cores
+        left[name] = seconds
+        cpu_hours += seconds * experience[variant].cores
 
-    running = {found.case for found in standings if found.is_running}
+    running = {name for name, found in standings.items() if found.is_running}
     # If some have to wait, as many as run now are taken to be all that can.
-    at_once = len(running) if 0 < len(running) < len(standings) else len(to_do)
-    groups = plan.rounds
-    if campaign.config.search.asynchronous:
-        groups = [sorted(to_do)]
-        at_once = min(at_once, max(len(running), campaign.config.search.batch_size))
-    rounds = [
-        [left[case] for case in sorted(group, key=lambda case: case not in running) if case in left]
+    ready = [found for found in standings.values() if found.state != "waiting for prepare"]
+    at_once = len(running) if 0 < len(running) < len(ready) else len(to_do)
+    groups, search = plan.rounds, campaign.config.search
+    if search.asynchronous:
+        groups, each = [sorted(plan.cases)], len(campaign.config.operating.names) or 1
+        at_once = min(at_once, max(len(running), each * search.batch_size))
+    stages = [
+        [name for n in group for name in plan.cases[n] if (parsed(name)[1] == PREPARE) == is_first]
         for group in groups
+        for is_first in (True, False)
+    ]
+    rounds = [
+        [left[name] for name in sorted(stage, key=lambda name: name not in running) if name in left]
+        for stage in stages
     ]
     return forecast.seconds_for(rounds, at_once), cpu_hours / 3600
 
 
-def _guess(standings: list[Standing], fidelity: str) -> float | None:
+def _guess(standings: dict[Name, Standing], variant: Variant) -> float | None:
     """A whole run's time before any has finished, by those under way."""
     wholes = [
         found.elapsed_seconds + found.remaining_seconds
-        for found in standings
-        if found.fidelity == fidelity and found.remaining_seconds is not None
+        for found in standings.values()
+        if (found.fidelity, found.part) == variant and found.remaining_seconds is not None
     ]
     return median(wholes) if wholes else None

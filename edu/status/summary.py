@@ -2,9 +2,11 @@
 
 from collections import Counter
 
-from edu.campaign.config import Config
+from edu.campaign.config import PREPARE, Config
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case, Result
+from edu.campaign.store.plan import Plan
+from edu.campaign.store.records import parsed
 from edu.campaign.store.runs import Run, best_of
 
 
@@ -13,6 +15,9 @@ def case_line(
 ) -> str:
     output = config.objective.output
     name = str(case) if fidelity == "fine" else f"{case} ({fidelity})"
+    if result.status == "ok" and case.part:
+        needed = [each for each in config.solver_outputs if each in result.outputs][:4]
+        return f"  {name}: {', '.join(f'{n} = {result.outputs[n]:.5g}' for n in needed) or 'done'}"
     if result.status == "ok":
         outputs, reasons = config.formulas.apply(params or {}, result.outputs)
         if output in outputs:
@@ -28,11 +33,29 @@ def objective_name(config: Config) -> str:
     return f"|{objective.output} {'+' if objective.target < 0 else '-'} {abs(objective.target):g}|"
 
 
+def case_counts(campaign: Campaign, runs: list[Run]) -> dict[str, int]:
+    """Of the fine cases that the budget pays for."""
+    own = [run for run in runs if run.case > 0 and run.fidelity == "fine" and not run.verifies]
+    done = sum(case.status != "pending" for run in own for case in run.by_part.values())
+    each = len(campaign.config.operating.names) or 1
+    return {"done": done, "budget": each * campaign.config.budget}
+
+
+def to_go(campaign: Campaign, plan: Plan) -> str:
+    if not campaign.config.operating:
+        return f"{len(plan.unfinished)} runs"
+    cases = sum(parsed(name)[1] != PREPARE for names in plan.cases.values() for name in names)
+    return f"{cases} cases of {len(plan.unfinished)} points"
+
+
 def progress_line(campaign: Campaign, runs: list[Run]) -> str:
     own = [run for run in runs if run.case > 0 and run.status != "pending"]
     done = Counter("verifying" if run.verifies else run.fidelity for run in own)
     counts = Counter(run.status for run in runs)
-    parts = [f"{done['fine']} of {campaign.config.budget} runs done"]
+    each = len(campaign.config.operating.names)
+    parts = [f"{done['fine']} of {campaign.config.budget} {'points' if each else 'runs'} done"]
+    if each:
+        parts[0] += " ({done} of {budget} cases)".format(**case_counts(campaign, runs))
     if coarse := campaign.config.coarse:
         parts.append(f"{done['coarse']} of {coarse.runs} coarse runs done")
     if done["verifying"]:

@@ -11,6 +11,7 @@ from edu.files import read_json, replace_file, to_json
 from edu.steps.propose import informed_optimizer
 
 TABLES = ("results.csv", "results.nc", "basket.csv")
+CASES = "cases.csv"  # with operating points
 STAMP = ".tables.json"
 
 
@@ -19,13 +20,18 @@ def finished_runs(campaign: Campaign) -> list[Run]:
 
 
 def _fingerprint(campaign: Campaign, runs: list[Run]) -> str:
+    runs = [run for run in runs if any(case.status != "pending" for case in run.by_part.values())]
     return hashlib.sha256(repr((campaign.manifest()["configuration"], runs)).encode()).hexdigest()
 
 
+def tables_of(campaign: Campaign) -> tuple[str, ...]:
+    return (*TABLES, CASES) if campaign.config.operating else TABLES
+
+
 def tables_are_current(campaign: Campaign) -> bool:
-    exist = all((campaign.directory / name).exists() for name in TABLES)
+    exist = all((campaign.directory / name).exists() for name in tables_of(campaign))
     stamp = read_json(campaign.directory / STAMP) if exist else None
-    return stamp == _fingerprint(campaign, finished_runs(campaign))
+    return stamp == _fingerprint(campaign, read_runs(campaign))
 
 
 class Columns:
@@ -58,6 +64,27 @@ class Columns:
         return {name: cells.get(name) for name in self.names}
 
 
+def _case_table(campaign: Campaign, runs: list[Run]) -> tuple[list[str], list[dict[str, Any]]]:
+    """The columns and the rows of the finished cases, by their plain names."""
+    config = campaign.config
+    cases = [(p, case) for run in runs for p, case in run.cases.items() if case.status != "pending"]
+    own = ["case", "operating_point", "batch", "status"]
+    params = [
+        name for part in config.operating.names for name in config.at("fine", part).parameters
+    ]
+    last = ["source", *["fidelity"] * any(case.fidelity == "coarse" for _, case in cases)]
+    taken = {*OWN_COLUMNS, *own, *params, *last}
+    outputs = {n: f"output_{n}" if n in taken else n for _, case in cases for n in case.outputs}
+    rows = [
+        {name: getattr(case, name, part) for name in own + last}
+        | config.params_of(part, case.params)
+        | {outputs[name]: value for name, value in case.outputs.items()}
+        for part, case in cases
+    ]
+    names = list(dict.fromkeys([*own, *params, *outputs.values(), *last]))
+    return names, [{name: row.get(name) for name in names} for row in rows]
+
+
 def basket_runs(campaign: Campaign, runs: list[Run]) -> list[Run]:
     if not any(run.tolerable for run in runs):
         return []
@@ -70,14 +97,17 @@ def collect(campaign: Campaign) -> list[Run]:
     from edu.tables import write_csv
 
     _judge_by_conditions(campaign)
-    runs = finished_runs(campaign)
+    everything = read_runs(campaign)
+    runs = [run for run in everything if run.status != "pending"]
+    if campaign.config.operating:
+        write_csv(campaign.directory / CASES, *_case_table(campaign, everything))
     columns = Columns(campaign, runs)
     rows = [columns.row(run) for run in runs]
     write_csv(campaign.directory / "results.csv", columns.names, rows)
     replace_file(campaign.directory / "results.nc", _netcdf(campaign, runs, columns, rows))
     basket = basket_runs(campaign, runs)
     write_csv(campaign.directory / "basket.csv", columns.names, [columns.row(r) for r in basket])
-    replace_file(campaign.directory / STAMP, to_json(_fingerprint(campaign, runs)))
+    replace_file(campaign.directory / STAMP, to_json(_fingerprint(campaign, everything)))
     return basket
 
 

@@ -4,6 +4,7 @@ import platform
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -11,15 +12,16 @@ from edu.campaign.config import Config
 from edu.campaign.config.loading import load_config
 from edu.campaign.store import migration
 from edu.campaign.store.attempt import Step
-from edu.campaign.store.campaign import FORMAT, MANIFEST, Campaign, open_campaign
+from edu.campaign.store.campaign import MANIFEST, Campaign, open_campaign
 from edu.campaign.store.lock import DriverLock, current_driver
+from edu.campaign.store.records import Name
 from edu.campaign.store.runs import read_runs
 from edu.errors import UserError
 from edu.execution import brakes, settle
 from edu.execution.policy import solved_by
 from edu.files import read_json, replace_file, to_json, write_once
 from edu.schedulers.slurm_commands import own_user
-from edu.steps.meaning import changes_of_meaning, deck_changes
+from edu.steps.meaning import changes_of_meaning, deck_changes, heir_of, successor
 from edu.steps.parse import read_all_again
 from edu.templates.template import Template
 
@@ -36,13 +38,19 @@ def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
             f"{config.folder} has cases but no {MANIFEST}. Restore that file, or choose "
             "another `directory`."
         )
+    digest_of = cache(_template_digest)
     new = replace(
         old or Campaign(config.folder, config),
         directory=config.folder,
         config=config,
-        template_digest=_template_digest(config),
-        coarse_template_digest=_template_digest(config.at("coarse")) if config.coarse else None,
+        template_digest=digest_of(config.simulator.template),
+        template_digests={
+            variant: digest_of(config.at(*variant).simulator.template)
+            for variant in config.variants
+            if str(variant)
+        },
     )
+    new = replace(new, heir=heir_of(old, new) if old else None)
     if old and not accept_changes and (changes := changes_of_meaning(old, new)):
         start_over = "delete this rehearsal's folder" if config.dry_run else "choose a new `name`"
         raise UserError(
@@ -55,27 +63,26 @@ def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
     return new
 
 
-def _template_digest(config: Config) -> str | None:
-    template = config.simulator.template
+def _template_digest(template: str | None) -> str | None:
     return Template(Path(template).expanduser()).digest() if template else None
 
 
 def needs_a_driver(campaign: Campaign) -> bool:
     """Whether there is something to do, or to say, even if no case is left to run."""
-    return campaign.format < FORMAT or bool(brakes.closing_complaint(campaign))
+    return campaign.format < campaign.format_needed or bool(brakes.closing_complaint(campaign))
 
 
-def due_again(campaign: Campaign) -> set[int]:
+def due_again(campaign: Campaign) -> set[Name]:
     """The cases that the edit which is about to come into force gives another chance."""
     old = Campaign.read(campaign.directory)
     if old is None or old.manifest() == campaign.manifest():
         return set()
     due, streak = set(), {life.case for life in brakes.streak(old)[1]}
-    for fidelity, lives in brakes.lives(old).items():
-        if fidelity not in campaign.levels:
+    for variant, lives in brakes.lives(old).items():
+        if not (now := successor(old, campaign, variant)):
             continue
-        was, now = old.at(fidelity), campaign.at(fidelity)
-        has_new_deck = bool(deck_changes(was, now))
+        was = old.at(*variant)
+        has_new_deck = bool(deck_changes(was, now)) or _meshing(old) != _meshing(campaign)
         has_new_launch = has_new_deck or _launch(was) != _launch(now)
         has_worked = any(life.state == "ok" for life in lives)
         for life in lives:
@@ -97,8 +104,12 @@ def due_again(campaign: Campaign) -> set[int]:
                 step = settle.next_for(campaign, case)
                 is_mended |= has_files and isinstance(step, Step) and case.is_finished()
             if is_mended:
-                due.add(life.case)
+                due.add(case.name)
     return due
+
+
+def _meshing(campaign: Campaign) -> object:
+    return campaign.config.prepare and campaign.config.prepare.model_dump(exclude={"job"})
 
 
 def _launch(level: Campaign) -> object:
@@ -113,10 +124,10 @@ def put_into_force(
     stored = Campaign.read(campaign.directory)
     if stored:
         migration.gather_records(stored)
-    for number in sorted(due_again(campaign)):
+    for number in due_again(campaign):
         campaign.case(number).reopen()
     _withdraw_unrunnable(campaign)
-    for level in campaign.levels.values():
+    for level in campaign.variants.values():
         template, copy = level.config.simulator.template, level.template_copy
         if template and copy and not copy.exists():
             Template(Path(template).expanduser()).snapshot(copy)
@@ -125,14 +136,12 @@ def put_into_force(
         announce(f"{campaign.directory} is a copy of {stored.location}, and gets its own jobs.")
         stored = None
     users = {*(stored.slurm_users if stored else ()), *([own_user()] if on_slurm else ())}
-    campaign = Campaign(
-        campaign.directory,
-        campaign.config,
-        stored.identity if stored else migration.new_identity(campaign.config.name),
-        campaign.template_digest,
-        tuple(sorted(users)),
-        campaign.coarse_template_digest,
-        str(campaign.directory.resolve()),
+    campaign = replace(
+        campaign,
+        identity=stored.identity if stored else migration.new_identity(campaign.config.name),
+        slurm_users=tuple(sorted(users)),
+        location=str(campaign.directory.resolve()),
+        format=campaign.format_needed,
     )
     manifest = campaign.manifest() | {"versions": _versions()}
     if manifest != read_json(campaign.directory / MANIFEST):
@@ -147,8 +156,25 @@ def _withdraw_unrunnable(campaign: Campaign) -> None:
     for run in read_runs(campaign):
         if run.status == "pending" and not run.params.keys() >= campaign.config.parameters.keys():
             reason = to_json({"reason": "proposed before the parameters changed"})
-            if not campaign.case(run.case).attempts():
+            if not any(case.attempts() for case in campaign.cases_of(run.case)):
                 write_once(campaign.withdrawal_file(run.case), reason)
+    _withdraw_forbidden(campaign)
+
+
+def _withdraw_forbidden(campaign: Campaign) -> None:
+    """At an added operating point, an earlier point's borrowed settings may break a constraint."""
+    config = campaign.config
+    for batch in campaign.batches() if config.operating and config.constraints else ():
+        for number, point in zip(batch.cases, batch.points, strict=True):
+            whole = config.operating.completed(point)
+            borrowed = {config.operating.owner(name) for name in whole.keys() - point.keys()}
+            cases = [campaign.case(number, part) for part in borrowed]
+            cases = [case for case in cases if campaign.is_due(case) and not case.attempts()]
+            if cases and config.can_place(whole):
+                space = config.space([whole])
+                for case in () if space.feasible(space.to_unit([whole]))[0] else cases:
+                    reason = to_json({"reason": "its borrowed settings break a constraint"})
+                    write_once(campaign.withdrawal_file(case.name), reason)
 
 
 def _versions() -> dict[str, str]:

@@ -1,11 +1,13 @@
 """Which edits would make a campaign's runs mean something else."""
 
-from edu.campaign.store.campaign import Campaign
+from edu.campaign.config import PREPARE, Variant
+from edu.campaign.store.campaign import Campaign, Heir
 from edu.campaign.store.case import Case
 from edu.campaign.store.runs import read_runs
 from edu.execution import settle
 from edu.execution.decks import is_same_deck
-from edu.execution.policy import may_hold_work
+from edu.execution.preparing import has_work
+from edu.templates.template import Template, template_context
 
 TRIAL_READINGS = 3
 
@@ -13,33 +15,64 @@ TRIAL_READINGS = 3
 def changes_of_meaning(old: Campaign, new: Campaign) -> list[str]:
     changes = _parameter_changes(old, new)
     withdrawn = old.withdrawals()
-    for fidelity in old.levels:
+    for variant, was in old.variants.items():
         cases = [
-            old.case(number)
+            case
             for batch in old.batches()
-            for number in batch.cases
-            if batch.fidelity == fidelity and number not in withdrawn
+            for case in (old.case(number, variant.part) for number in batch.cases)
+            if batch.fidelity == variant.fidelity
+            and withdrawn.keys().isdisjoint({case.number, case.name})
         ]
-        if fidelity not in new.levels:
-            if any(not case.is_finished() for case in cases):
+        now = successor(old, new, variant)
+        if variant.part == PREPARE:
+            continue  # like `before`, it can be mended under way
+        if now is None and variant.fidelity == "coarse" and not new.config.coarse:
+            if any(map(old.is_due, cases)):
                 changes.append("coarse: is gone, and some coarse runs have not finished")
-            continue
-        was, now = old.at(fidelity), new.at(fidelity)
-        found = deck_changes(was, now)
-        found = found if found and any(map(_has_work, cases)) else []
-        found += _reading_changes(old, new, cases, fidelity)
-        changes += [f"coarse.{each}" if fidelity == "coarse" else each for each in found]
-    return changes
+        elif now is None and any(map(has_work, cases)):
+            changes.append(
+                f"operating_points.{variant.part}: is gone, and has runs. Under another name, all "
+                "of them would be run again"
+            )
+        elif now:
+            found = deck_changes(was, now)
+            found = found if found and any(map(has_work, cases)) else []
+            found += _reading_changes(old, new, cases, was, now, variant)
+            if found and new.heir and not old.heir:
+                found.append(f"the runs so far would count as those of {new.heir.name}")
+            keys = [f"operating_points.{variant.part}"] * bool(variant.part)
+            keys += ["coarse"] * (variant.fidelity == "coarse")
+            changes += [".".join([*keys, each]) for each in found]
+    return list(dict.fromkeys(changes))
+
+
+def successor(old: Campaign, new: Campaign, variant: Variant) -> Campaign | None:
+    """What has become of one of the old variants."""
+    part = variant.part or (new.heir.name if new.heir and not old.config.operating else "")
+    return new.variants.get(variant._replace(part=part))
+
+
+def heir_of(old: Campaign, new: Campaign) -> Heir | None:
+    """When a campaign first names operating points, its runs so far are the most alike one's."""
+    names = new.config.operating.names
+    if old.config.operating or not names:
+        return old.heir if old.heir and old.heir.name in names else None
+    if not (old.batches() or old.import_files()):
+        return None
+    name = min(names, key=lambda name: len(deck_changes(old, new.at("fine", name))))
+    return Heir(name, sum(len(batch.cases) for batch in old.batches()))
 
 
 def _parameter_changes(old: Campaign, new: Campaign) -> list[str]:
-    before, after = old.config.parameters, new.config.parameters
+    before, after = old.config.parameters_as_typed, new.config.parameters_as_typed
     if before == after or not (old.batches() or old.import_files()):
         return []
     changes = []
     if set(before) != set(after):
         changes.append(f"parameters: were {', '.join(before)}; are now {', '.join(after)}")
     for name in before.keys() & after.keys():
+        if before[name].per_operating_point > after[name].per_operating_point:
+            changes.append(f"parameters.{name}: was set for each operating point; is now shared")
         units = before[name].unit, after[name].unit
         if all(units) and units[0] != units[1]:
             changes.append(f"parameters.{name}.unit: was {units[0]}; is now {units[1]}")
@@ -47,7 +80,7 @@ def _parameter_changes(old: Campaign, new: Campaign) -> list[str]:
 
 
 def deck_changes(old: Campaign, new: Campaign) -> list[str]:
-    """Of one level: the edits that change what the solver computes."""
+    """Of one variant: the edits that change what the solver computes."""
     before, after = old.config, new.config
     changes = []
     if not is_same_deck(new, old.template_digest):
@@ -57,26 +90,35 @@ def deck_changes(old: Campaign, new: Campaign) -> list[str]:
         )
     was, now = (config.to_dict()["simulator"] for config in (before, after))
     free = after.simulator.LAUNCH_KEYS | after.simulator.READING_KEYS
+    if before.operating_values or after.operating_values:
+        free, (held, holds) = free | {"constants"}, map(_fixed_values, (old, new))
+        changes += [
+            f"{name}: was {held.get(name, 'not set')}; is now {holds.get(name, 'not set')}"
+            for name in held | holds
+            if held.get(name) != holds.get(name)
+        ]
     for key in sorted((was.keys() | now.keys()) - free):
         if was.get(key) != now.get(key):
             changes.append(f"simulator.{key}: was {was.get(key)}; is now {now.get(key)}")
     if {old.solver().source(), new.solver().source()} == {"solver", "stand-in"}:
         changes.append("simulator.command: the stand-in's results would mix with real ones")
-    is_rescaled = list(before.ranges.items()) != list(after.ranges.items())
+    is_rescaled = list(before.varied.items()) != list(after.varied.items())
     if after.simulator.kind == "analytic" and is_rescaled:
         changes.append("parameters: an analytic function is scaled to their ranges, in their order")
     return changes
 
 
-def _has_work(case: Case) -> bool:
-    """Whether it has a result, or files that could lead to one."""
-    result = case.result()
-    return bool(result and result.status != "failed") or may_hold_work(case.attempts())
+def _fixed_values(variant: Campaign) -> dict[str, object]:
+    """A value may move between the template's defaults, the constants and an operating point."""
+    config, folder = variant.config, variant.template_folder
+    defaults = Template(folder).defaults if folder and folder.is_dir() else {}
+    return defaults | template_context(config.operating_values, config.simulator.constants)
 
 
-def _reading_changes(old: Campaign, new: Campaign, cases: list[Case], fidelity: str) -> list[str]:
+def _reading_changes(
+    old: Campaign, new: Campaign, cases: list[Case], was: Campaign, now: Campaign, variant: Variant
+) -> list[str]:
     """A way of reading that fits none of a few good runs is a slip, and would fail the rest."""
-    was, now = old.at(fidelity), new.at(fidelity)
     added = sorted(set(now.config.solver_outputs) - set(was.config.solver_outputs))
     if not added and was.reading_digest == now.reading_digest:
         return []
@@ -85,12 +127,13 @@ def _reading_changes(old: Campaign, new: Campaign, cases: list[Case], fidelity: 
     for case in [each for each in good if each.has_folder()][-TRIAL_READINGS:]:
         if was.after_steps != now.after_steps:
             return []  # which may make what is to be read
-        reading = settle.read(new, case)
+        reading = settle.read(new, new.case(case.name))
         if reading.status != "failed":
             return []
         if settle.read(old, case).status == "ok":  # so its files are all there
             trouble = f"{case.folder}: {reading.reason}"
-    runs = [run for run in read_runs(old) if run.status == "ok" and run.fidelity == fidelity]
+    own = [run.by_part.get(variant.part) for run in read_runs(old)]
+    runs = [run for run in own if run and (run.status, run.fidelity) == ("ok", variant.fidelity)]
     lacking = [name for name in added if any(name not in run.outputs for run in runs)]
     changes = [f"objective: the runs so far have no output {name}" for name in lacking]
     return changes + [f"simulator: finished runs could not be read so. {trouble}"] * bool(trouble)

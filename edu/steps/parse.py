@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
+from edu.campaign.config import PREPARE
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case, Record, Result
 from edu.execution import settle
@@ -19,13 +20,13 @@ def parse(campaign: Campaign, case: Case) -> Result | None:
     case.adopt()
     record = case.stored()
     # Its job read it under the settings of the moment, or was one of an earlier release.
-    if record and record.read_with != campaign.at(record.fidelity).reading_digest:
+    if record and record.read_with != campaign.at(record.fidelity, case.part).reading_digest:
         _read_again(campaign, case, record)
     return case.result()
 
 
-def is_outdated(campaign: Campaign, record: Record) -> bool:
-    level = campaign.at(record.fidelity)
+def is_outdated(campaign: Campaign, case: Case, record: Record) -> bool:
+    level = campaign.at(record.fidelity, case.part)
     lacks = record.status == "ok" and not record.outputs.keys() >= {*level.config.solver_outputs}
     return lacks or record.read_with != level.reading_digest
 
@@ -38,7 +39,9 @@ def read_all_again(
     due = [
         (case, record)
         for case, record in stored
-        if (force or record.status == "failed" or is_outdated(campaign, record)) and case.attempts()
+        if (force or record.status == "failed" or is_outdated(campaign, case, record))
+        and case.attempts()
+        and case.part != PREPARE
     ]
     of_note = sum(record.status != "failed" for _, record in due)
     if of_note:
@@ -59,7 +62,7 @@ def read_all_again(
     if changed or of_note:
         announce(f"Read again: {changed} changed, and {len(kept)} could not be read.")
     if kept:
-        numbers = ", ".join(str(case.number) for case, _ in kept)
+        numbers = ", ".join(str(case.name) for case, _ in kept)
         announce(
             f"Warning: case {numbers}: the old reading stays, and is marked stale. "
             f"{kept[0][0].folder}: {kept[0][1]}"
@@ -73,12 +76,12 @@ def _read_again(campaign: Campaign, case: Case, old: Record) -> str:
     if old.status == "failed":
         settle.look_again(campaign, case)
     is_done = isinstance(settle.next_for(campaign, case), Read)
-    if not is_done and (old.status == "failed" or campaign.level_of(case).after_steps):
+    if not is_done and (old.status == "failed" or campaign.variant_of(case).after_steps):
         return "its `after` steps have not run" if solved_by(case.attempts()) else "it never ended"
     new = settle.read(campaign, case)
     if new.status == "failed" and old.status != "failed":
         return new.reason
-    declared = getattr(campaign.level_of(case).config.simulator, "outputs", {})
+    declared = getattr(campaign.variant_of(case).config.simulator, "outputs", {})
     if lost := [name for name in old.outputs if name in declared and name not in new.outputs]:
         return new.reason or f"'{lost[0]}' cannot be read any more"
     case.revise(new)

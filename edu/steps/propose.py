@@ -15,6 +15,8 @@ from edu.space.space import Point, is_new
 if TYPE_CHECKING:
     from edu.search.optimizer import Optimizer
 
+_TELLING = ("ok", "failed", "misfire")
+
 
 def in_space(campaign: Campaign, runs: list[Run]) -> list[Run]:
     """Leaves out runs from before an accepted change of the parameters."""
@@ -41,12 +43,19 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
         lam=config.search.lam,
         spread_over=config.search.spread_over,
         seed=config.seed,
+        operating_points=config.operating.values,
     )
-    told = [
-        run
-        for run in runs
-        if run.status in ("failed", "misfire") or (run.status == "ok" and output in run.outputs)
-    ]
+    names = config.operating.names
+
+    def ran(run: Run) -> list[str]:
+        return [part for part, case in run.cases.items() if case.status in _TELLING]
+
+    def is_told(run: Run) -> bool:
+        if run.status != "pending" and 0 < len(ran(run)) < len(names):
+            return True
+        return run.status in _TELLING and (run.status != "ok" or output in run.outputs)
+
+    told = list(filter(is_told, runs))
     told_cases = {run.case for run in told}
     untold = [run for run in runs if run.case not in told_cases]
 
@@ -54,12 +63,22 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
         return [{name: run.params[name] for name in config.parameters} for run in runs]
 
     def outputs(run: Run) -> dict[str, float]:
-        return {OUTPUT_PREFIX + name: x for name, x in run.outputs.items()} | run.outputs
+        spoilt = {part for part, case in run.cases.items() if case.status != "ok"}
+        sound = {n: x for n, x in run.outputs.items() if config.operating.owner(n) not in spoilt}
+        sound = {n: x for n, x in sound.items() if not (spoilt and n in config.derived)}
+        hidden = {*config.parameters, *config.operating.constants} if names else sound
+        return {OUTPUT_PREFIX + name: sound[name] for name in hidden if name in sound} | sound
 
-    for fidelity, group in groupby(told, lambda run: run.fidelity):
+    for (fidelity, parts), group in groupby(told, lambda run: (run.fidelity, ran(run) or names)):
         alike = list(group)
         values = [value_of(run, output) for run in alike]
-        optimizer.tell(points(alike), values, list(map(outputs, alike)), fidelity=fidelity)
+        optimizer.tell(
+            points(alike),
+            values,
+            list(map(outputs, alike)),
+            fidelity=fidelity,
+            operating_points=parts,
+        )
     for (fidelity, status), group in groupby(untold, lambda run: (run.fidelity, run.status)):
         note = optimizer.add_pending if status == "pending" else optimizer.exclude
         note(points(list(group)), fidelity=fidelity)
@@ -103,7 +122,9 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
 
 def is_passed_over(campaign: Campaign, cases: list[int]) -> bool:
     """Whether the campaign has ended before the turn of these cases, which are the next batch's."""
-    return cases[0] > len(campaign.cases()) + 1 or bool(ending(campaign))
+    return cases[0] > sum(len(batch.cases) for batch in campaign.batches()) + 1 or bool(
+        ending(campaign)
+    )
 
 
 def _is_good_enough(campaign: Campaign, optimizer: "Optimizer") -> bool:
@@ -124,7 +145,7 @@ def _still_to_include(campaign: Campaign, runs: list[Run]) -> list[Point]:
         return []
     seen = [run.params for run in in_space(campaign, runs)]
     space = campaign.config.space(seen)
-    wanted = campaign.config.design.included(space)
+    wanted = campaign.config.design.included(space, campaign.config.operating)
     return list(compress(wanted, is_new(space.to_unit(wanted), space.to_unit(seen))))
 
 

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from edu.campaign.config import PREPARE
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case
 from edu.campaign.store.migration import claim_cases_folder
 from edu.errors import UserError
-from edu.execution import settle
+from edu.execution import preparing, settle
 from edu.execution.decks import context_for, is_same_deck
 from edu.execution.policy import Read, may_hold_work, solved_by
 from edu.files import read_json, replace_file, to_json
@@ -17,12 +18,18 @@ __all__ = ["context_for", "render"]
 SHAPE = ("nodes", "tasks")
 
 
-def render(campaign: Campaign, case: Case, point: Point, *, has_job: bool = False) -> None:
-    """Fill the case's folder, unless it is up to date or holds work to go on from."""
+def render(
+    campaign: Campaign, case: Case, point: Point, *, has_job: bool = False, elsewhere: bool = False
+) -> None:
+    """Fill the case's folder, unless it is up to date or holds work to go on from.
+
+    A case that is to be run `elsewhere` does not wait for its point's `prepare`.
+    """
     if case.is_finished():
         return
-    level, rendered = campaign.level_of(case), read_json(case.rendered_file)
-    config = level.config
+    level, rendered = campaign.variant_of(case), read_json(case.rendered_file)
+    config, about = level.config, campaign.proposal_of(case.number)
+    params = campaign.config.params_of(case.part, campaign.config.operating.completed(point))
     if rendered and has_job:  # whose shape cannot change any more
         job = config.job.model_copy(update={key: rendered[key] for key in SHAPE})
         config = config.model_copy(update={"job": job})
@@ -32,6 +39,13 @@ def render(campaign: Campaign, case: Case, point: Point, *, has_job: bool = Fals
         "verbatim": config.simulator.verbatim,
         **{key: getattr(config.job, key) for key in SHAPE},
     }
+    first = None if case.part == PREPARE else campaign.preparation_of(case.number)
+    if case.part == PREPARE:
+        wanted["withheld"] = preparing.withheld(campaign, about["fidelity"])
+    elif first:
+        wanted["prepared"] = preparing.made_by(first)
+    if config.operating_values:
+        wanted["values"] = config.operating_values
     if rendered and not _must_start_afresh(campaign, case, {"verbatim": []} | rendered, wanted):
         return
     claim_cases_folder(campaign)
@@ -45,12 +59,21 @@ def render(campaign: Campaign, case: Case, point: Point, *, has_job: bool = Fals
                 f"{copy}, the campaign's copy of the template, was altered, perhaps by a solver "
                 "that writes to a linked file. Delete that folder and run the same command again."
             )
-        template.render(case.folder, context_for(config, point, case.number))
-    replace_file(case.params_file, to_json(point))
-    if faults := level.solver().check(case.folder):
+        context = context_for(config, params, case.number)
+        template.render(case.folder, context, wanted.get("withheld", ()))
+    replace_file(case.params_file, to_json(params))
+    try:
+        if faults := level.solver().check(case.folder):
+            raise UserError(f"{config.simulator.template}, rendered for {case}: {faults[0]}")
+        if first and (preparing.is_at_hand(first) or not elsewhere):
+            preparing.hand_on(first, case)
+        elif first:
+            wanted["prepared"] = None
+    except UserError:
         case.set_aside(campaign.shelf)
-        raise UserError(f"{config.simulator.template}, rendered for {case}: {faults[0]}")
-    replace_file(case.rendered_file, to_json(wanted | campaign.proposal_of(case.number)))
+        raise
+    whole = {"params": params, "point": about["params"]} if case.part else {}
+    replace_file(case.rendered_file, to_json(wanted | about | whole))
 
 
 def _must_start_afresh(
@@ -62,13 +85,15 @@ def _must_start_afresh(
     if not case.has_folder():
         return True
     if not attempts:
-        return any(rendered[key] != value for key, value in wanted.items())
+        return any(rendered.get(key) != value for key, value in wanted.items())
     if case.attempts_since_retry():
         return False
-    # It was reopened. What it has done is kept if it is of this deck, and of any use.
-    if any(rendered[key] != wanted[key] for key in ("constants", "verbatim")):
+    if case.part == PREPARE:  # which has no checkpoints
         return True
-    if not is_same_deck(campaign.level_of(case), rendered["template_digest"]):
+    # It was reopened. What it has done is kept if it is of this deck, and of any use.
+    if any(rendered.get(key) != wanted.get(key) for key in ("constants", "verbatim", "values")):
+        return True
+    if not is_same_deck(campaign.variant_of(case), rendered["template_digest"]):
         return True
     settle.look_again(campaign, case)
     if solved_by(case.attempts()):

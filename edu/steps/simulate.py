@@ -52,7 +52,7 @@ class Simulation:
     def _job(self) -> Job:
         name = self.campaign.job_name(self.case)
         return job_for(
-            self.campaign.level_of(self.case).config, name, self.case, self.scheduler_name
+            self.campaign.variant_of(self.case).config, name, self.case, self.scheduler_name
         )
 
     def has_job(self) -> bool:
@@ -61,7 +61,7 @@ class Simulation:
     def run(self) -> None:
         campaign, case = self.campaign, self.case
         ending = None
-        while campaign.is_open(case.number):
+        while campaign.is_due(case):
             if job_id := self.scheduler.find(self._job()):
                 self.announce(f"Adopted job {job_id} of {case}.")
                 self._mark_submitted()
@@ -167,7 +167,7 @@ class Simulation:
 
     def _recover(self) -> None:
         """Wait out what ended the last attempt, if that was no fault of the case's."""
-        job, last = self.campaign.level_of(self.case).config.job, self.case.last_attempt()
+        job, last = self.campaign.variant_of(self.case).config.job, self.case.last_attempt()
         if last is None or last.end is None or last.end.outcome == "finished":
             return
         outcome, reason = last.end.outcome, last.end.reason

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
@@ -126,13 +126,13 @@ class Template:
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
-    def render(self, dest: Path, context: Mapping[str, Any]) -> None:
+    def render(self, dest: Path, context: Mapping[str, Any], without: Container[str] = ()) -> None:
         """Fill a case folder. Large unchanged files become links, so render from a snapshot."""
-        rendered = self.rendered(context)
+        rendered = self.rendered(context, without)
         dest.mkdir(parents=True, exist_ok=True)
         for name in self._names:
             source, target = self.path / name, dest / name
-            if name == DEFAULTS and self.defaults:
+            if name in without or (name == DEFAULTS and self.defaults):
                 continue
             if source.is_dir():
                 target.mkdir(exist_ok=True)
@@ -147,10 +147,14 @@ class Template:
                     mode = target.stat().st_mode
                     target.chmod(mode | (mode & 0o444) >> 2)
 
-    def rendered(self, context: Mapping[str, Any]) -> dict[str, bytes]:
+    def rendered(
+        self, context: Mapping[str, Any], without: Container[str] = ()
+    ) -> dict[str, bytes]:
         """The files that have placeholders, by relative name."""
         files = {}
         for name, (placeholders, encoding) in self._compiled.items():
+            if name in without:
+                continue
             try:
                 files[name] = placeholders.fill({**self.defaults, **context}).encode(encoding)
             except UnicodeEncodeError as error:
@@ -159,6 +163,9 @@ class Template:
                     f"{error.object[error.start]!r}. Save the file as UTF-8."
                 ) from None
         return files
+
+    def files_using(self, names: set[str]) -> list[str]:
+        return [file for file, (own, _) in self._compiled.items() if names.intersection(own.names)]
 
     def unused(
         self,

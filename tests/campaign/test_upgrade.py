@@ -44,7 +44,7 @@ def test_each_format_opens_whole_and_then_outlives_its_cases(fixture_of, version
     statuses = [run.status for run in before[0]]
     assert statuses == ["ok", "ok", "failed", "withdrawn", "ok", "ok", "pending"]
     put_into_force(Campaign.read(folder))
-    assert json.loads((folder / "campaign.json").read_text())["format"] == FORMAT
+    assert json.loads((folder / "campaign.json").read_text())["format"] == 2
     shutil.rmtree(folder / "cases")
     assert facts(folder) == before
 

@@ -134,7 +134,7 @@ def test_a_folder_of_format_1_opens_whole_and_extends(format_1):
 
 def test_a_folder_of_a_newer_format_is_refused_untouched(format_1):
     work, manifest = format_1, format_1.folder / "campaign.json"
-    manifest.write_text(json.dumps({"format": 3}))
+    manifest.write_text(json.dumps({"format": 4}))
     files = {file: file.stat().st_mtime_ns for file in work.folder.rglob("*")}
     assert "Upgrade edu" in work.snakemake("--configfile", "campaign.yaml", status=2)
     assert "Upgrade edu" in work.edu("status", work.folder, status=2)

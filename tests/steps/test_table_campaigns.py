@@ -10,6 +10,7 @@ from edu.campaign.store.case import Result
 from edu.campaign.store.plan import make_plan
 from edu.campaign.store.runs import read_runs
 from edu.checks import campaign as check
+from edu.checks.cost import cost as cost_of
 from edu.errors import UserError
 from edu.steps.collect import collect
 from edu.steps.configure import as_configured, put_into_force
@@ -75,7 +76,7 @@ def test_coarse_runs_come_first_and_cost_no_budget(tmp_path):
     campaign = start(tmp_path, budget=4, coarse={"runs": 11, "job": {"tasks": 2}})
     expected = [("coarse", 6), ("coarse", 3), ("coarse", 2), ("fine", 3), ("fine", 1)]
     assert levels(campaign) == expected
-    cost = check.cost(campaign)
+    cost = cost_of(campaign)
     assert (cost["runs"], cost["coarse"]["runs"], cost["coarse"]["cores"]) == (4, 11, 2)
 
     runs = run_through(campaign)

@@ -1,6 +1,6 @@
 rule render:
     input:
-        lambda wildcards: driver.receipts.before_render(int(wildcards.case)),
+        lambda wildcards: driver.receipts.before_render(wildcards.case),
     output:
         touch(driver.receipts.path("render-{case}")),
     log:
@@ -10,7 +10,7 @@ rule render:
     message:
         "render case {wildcards.case}"
     run:
-        driver.render(int(wildcards.case), log=log[0])
+        driver.render(wildcards.case, log=log[0])
 
 
 # Local on a cluster too: it submits the case's job, or adopts a live one, and waits.
@@ -26,7 +26,7 @@ rule simulate:
     message:
         "simulate case {wildcards.case}"
     run:
-        driver.simulate(int(wildcards.case), log=log[0])
+        driver.simulate(wildcards.case, log=log[0])
 
 
 rule parse:
@@ -42,4 +42,4 @@ rule parse:
     message:
         "parse case {wildcards.case}"
     run:
-        driver.parse(int(wildcards.case), log=log[0])
+        driver.parse(wildcards.case, log=log[0])

@@ -1,3 +1,3 @@
 from edu.driver import launch
 
-driver = launch.load_campaign(workflow, default_file="config/config.yaml")
+driver = launch.load_campaign(workflow, default_file="config/config.yaml", named_cases=True)

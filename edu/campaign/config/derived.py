@@ -46,11 +46,11 @@ class Formulas:
         self,
         derived: Mapping[str, Derived],
         parameters: Collection[str],
-        constants: Mapping[str, str],
+        constants: Mapping[str, Any],
     ) -> None:
         self._formulas = {name: _formula(each.formula) for name, each in derived.items()}
         self._parameters = parameters
-        numbers = {name: to_float(text) for name, text in constants.items()}
+        numbers = {name: to_float(str(text)) for name, text in constants.items()}
         self._constants = {n: constants[n] if x is None else x for n, x in numbers.items()}
 
     def check(self, taken: Collection[str]) -> None:
@@ -65,6 +65,10 @@ class Formulas:
                 if used in later:
                     raise ValueError(f"derived: {name} uses {used}. Move that above it.")
             later.remove(name)
+
+    def outputs_in(self, name: str) -> tuple[str, ...]:
+        """The outputs that a formula itself names."""
+        return self.needs(n for n in self._formulas[name].names if n not in self._formulas)
 
     def inputs(self, names: Iterable[str]) -> tuple[str, ...]:
         """The solver's outputs that it takes to know these outputs or formulas."""

@@ -110,10 +110,13 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
     config = validate(merged(typed, overrides or {}), origin)
     try:
         config.space()
-        config.solver()
-        config.at("coarse").solver()
     except UserError as error:
         raise UserError(f"{origin}: {error}") from None
+    for variant in config.variants:
+        try:
+            config.at(*variant).solver()
+        except UserError as error:
+            raise UserError(f"{origin}: {variant.titled(str(error))}") from None
     _check_formulas(config, origin)
     return _rehearsal_of(config) if config.dry_run else config
 
@@ -121,9 +124,12 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
 def _check_formulas(config: Config, origin: str) -> None:
     """A misspelt name would only leave a column empty, so a solver that knows better is asked."""
     for name in config.derived:
-        outputs = (*config.solver_outputs, *config.formulas.inputs([name]))
+        named = [config.operating.split(each) for each in config.formulas.inputs([name])]
         try:
-            config.solver(tuple(dict.fromkeys(outputs)))
+            for part in dict.fromkeys(owner for owner, _ in named):
+                own = config.at("fine", part)
+                outputs = (*own.solver_outputs, *(plain for owner, plain in named if owner == part))
+                own.solver(tuple(dict.fromkeys(outputs)))
         except UserError as error:
             raise UserError(f"{origin}: derived.{name}: {error}") from None
 
@@ -163,19 +169,22 @@ def _explain(fault: Any) -> str:
 def _rehearsal_of(config: Config) -> Config:
     """The same campaign on an analytic function, with that function's goal and epsilon."""
     function = getattr(config.simulator, "function", "bowls")
-    epsilon = get_problem(function, len(config.varied)).epsilon
-    typed = config.to_dict()
-    typed["objective"] = {"output": config.objective.output, "epsilon": epsilon}
+    first, output = config.at("fine", config.parts[-1]), config.objective.output
+    epsilon = get_problem(function, len(first.varied)).epsilon
+    typed: dict[str, Any] = config.to_dict() | {"prepare": None}
+    typed["objective"] = {"output": output, "epsilon": epsilon}
     typed["derived"] = {
         name: formula
         for name, formula in typed["derived"].items()
-        if name != config.objective.output
-        and set(config.formulas.inputs([name])) <= {config.objective.output}
+        if name != output and set(config.formulas.inputs([name])) <= {output}
     }
+    if output in config.derived and (names := config.operating.spellings("f")):
+        typed["derived"] = {output: f"({' + '.join(names)}) / {len(names)}"}
+    kept = {"template", "constants", "verbatim"}
+    for own in typed.get("operating_points", {}).values():
+        own["simulator"] = {key: x for key, x in own.get("simulator", {}).items() if key in kept}
     levels = {"fine": typed, "coarse": typed["coarse"]}
     for fidelity in filter(levels.get, levels):
-        kept = config.at(fidelity).simulator.model_dump(
-            include={"template", "constants", "verbatim"}
-        )
-        levels[fidelity]["simulator"] = {"kind": "analytic", "function": function, **kept}
+        deck = config.at(fidelity).simulator.model_dump(include=kept)
+        levels[fidelity]["simulator"] = {"kind": "analytic", "function": function, **deck}
     return validate(typed, "the dry run")

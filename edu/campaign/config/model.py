@@ -5,28 +5,65 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from pydantic import Field, SerializeAsAny, ValidationError, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
 
-from edu.campaign.config.coarse import Coarse
 from edu.campaign.config.derived import Derived, Formulas
 from edu.campaign.config.job import JobNeeds
 from edu.campaign.config.objective import Objective
 from edu.campaign.config.parameters import Design, Parameter
+from edu.campaign.config.rules import MAX_PARAMETERS, RULES
 from edu.campaign.config.search import Search
 from edu.campaign.config.stop import Stop
+from edu.campaign.config.variants import (
+    PREPARE,
+    Coarse,
+    Fidelity,
+    Prepare,
+    Variant,
+    as_operating_point,
+    overlaid,
+)
 from edu.errors import suggestion
 from edu.goal.preference import Preference
 from edu.schema import Section
 from edu.solvers import SOLVERS, solver_class
 from edu.solvers.base import Solver, SolverSettings, Study
 from edu.space import space
+from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Value
 
 MAX_BUDGET = 5000
-MAX_PARAMETERS = 50
-OWN_COLUMNS = ("case", "batch", "status", "objective", "tolerable", "source")
+MAX_OPERATING_POINTS = 50
+
+
+def _settings_of_its_kind(section: Any) -> Any:
+    if not isinstance(section, dict):
+        return section
+    key = next((key for key in section if str(key).strip().lower() == "kind"), "kind")
+    kind = str(section.get(key) or "").strip().lower()
+    if kind not in SOLVERS:
+        problem = f"there is no kind '{kind}'" if kind else "the key 'kind' is missing"
+        raise ValueError(f"{problem}. {suggestion(kind, SOLVERS)}")
+    return solver_class(kind).Settings.model_validate({**section, key: kind})
+
+
+class Needs(NamedTuple):
+    """The solver's outputs that a campaign uses. Each has those before it too."""
+
+    objective: tuple[str, ...]
+    """Without these a run has no result: the objective, or what its formula needs."""
+    judged: tuple[str, ...]
+    """What every run must give: with the limits' and the preference's."""
+    used: tuple[str, ...]
+    """With what the other formulas are made of, without which a run still counts."""
 
 
 class Config(Section):
@@ -36,10 +73,21 @@ class Config(Section):
     budget: int = Field(
         ge=1,
         le=MAX_BUDGET,
-        description="Runs in all, with the initial design and without coarse runs.",
+        description="Runs in all, with the initial design and without coarse runs. With operating "
+        "points, it counts points.",
     )
-    parameters: dict[str, Parameter] = Field(
-        min_length=1, max_length=MAX_PARAMETERS, description="What is varied, by name."
+    parameters_as_typed: dict[str, Parameter] = Field(
+        alias="parameters",
+        min_length=1,
+        max_length=MAX_PARAMETERS,
+        description="What is varied, by name.",
+    )
+    operating_points: dict[str, dict[str, Any]] = Field(
+        default_factory=dict,
+        max_length=MAX_OPERATING_POINTS,
+        description="Each point is simulated at all of these, as in `idle: {RPM: 1200}`. The "
+        "values are for the template and `params.json`. The keys `job` and `simulator` are merged "
+        "over the campaign's.",
     )
     constraints: list[str] = Field(
         default_factory=list,
@@ -56,6 +104,7 @@ class Config(Section):
     search: Search = Field(default_factory=Search, description="How later runs are chosen.")
     simulator: SerializeAsAny[SolverSettings] = Field(description="The solver.")
     job: JobNeeds = Field(default_factory=JobNeeds, description="What one run needs.")
+    prepare: Prepare | None = Field(None, description="Meshing: once for a point, in its own job.")
     coarse: Coarse | None = Field(None, description="Cheaper runs of the same case.")
     notify: str | None = Field(
         None,
@@ -68,91 +117,120 @@ class Config(Section):
         False, description="Rehearse with an analytic function, in `<directory>-dry-run`."
     )
 
-    @field_validator("simulator", mode="before")
+    _operating: OperatingPoints = PrivateAttr()
+    _needs: Needs | None = PrivateAttr(None)  # of one variant, which has no formulas of its own
+    _values: Point = PrivateAttr(default_factory=dict)
+
+    @field_validator("operating_points", mode="before")
     @classmethod
-    def _settings_of_its_kind(cls, section: Any) -> Any:
-        if not isinstance(section, dict):
-            return section
-        key = next((key for key in section if str(key).strip().lower() == "kind"), "kind")
-        kind = str(section.get(key) or "").strip().lower()
-        if kind not in SOLVERS:
-            problem = f"there is no kind '{kind}'" if kind else "the key 'kind' is missing"
-            raise ValueError(f"{problem}. {suggestion(kind, SOLVERS)}")
-        return solver_class(kind).Settings.model_validate({**section, key: kind})
+    def _as_values_and_sections(cls, typed: Any) -> Any:
+        if not isinstance(typed, dict):
+            return typed
+        return {str(name).strip(): as_operating_point(name, own) for name, own in typed.items()}
+
+    _of_its_kind = field_validator("simulator", mode="before")(_settings_of_its_kind)
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if self.directory is None and (re.search(r"[/\\\0]", self.name) or self.name in ".."):
-            raise ValueError("name: cannot be a folder's name. Change it, or set `directory`.")
-        for name in self.parameters:
-            if not name.strip() or name in OWN_COLUMNS:
-                raise ValueError(f"parameters: results.csv cannot have '{name}' as one. Rename it.")
-        lists = {"search.spread_over": self.search.spread_over, "objective.per": self.objective.per}
-        for key, names in lists.items():
-            for name in (name for name in names or () if name not in self.parameters):
-                hint = suggestion(name, self.parameters)
-                raise ValueError(f"{key}: there is no parameter '{name}'. {hint}")
-        if self.objective.per and self.varied.keys() <= set(self.objective.per):
-            raise ValueError("objective.per: it leaves nothing to set. Name only the conditions.")
-        if self.stop.good_cells and not self.objective.per:
-            raise ValueError(
-                "stop.good_cells: a table needs conditions. Name them in objective.per."
-            )
-        if self.design.include:
-            self.design.included(self.space())
-        if len(self.design.include) > self.budget:
-            raise ValueError(
-                f"design.include has {len(self.design.include)} settings, more than the budget "
-                f"({self.budget}). Raise the budget."
-            )
-        if self.design_size > max(self.budget, self.coarse.runs if self.coarse else 0):
-            raise ValueError(
-                f"design.size ({self.design_size}) is more than the budget ({self.budget}), "
-                "which includes it. Lower the one or raise the other."
-            )
+    def _is_sound(self) -> Self:
+        self._operating = OperatingPoints(self.operating_points, self.parameters_as_typed)
+        for rule in RULES:
+            rule(self)
         return self
 
-    @model_validator(mode="after")
-    def _has_sound_formulas(self) -> Self:
-        declared = getattr(self.simulator, "outputs", ())
-        self.formulas.check([*OWN_COLUMNS, *declared, *self.simulator.constants])
-        if not self.solver_outputs:
-            raise ValueError("objective: it uses no output of the solver. Mend its formula.")
-        return self
+    @property
+    def operating(self) -> OperatingPoints:
+        return self._operating
 
-    @model_validator(mode="after")
-    def _has_a_sound_preference(self) -> Self:
-        for name in self._preferred_names():
-            alike = [each for each in self.parameters if each.lower() == name.lower()]
-            if alike and name not in alike and name not in getattr(self.simulator, "outputs", ()):
-                raise ValueError(f"objective.prefer: write '{alike[0]}' in place of '{name}'.")
-        text = self.objective.prefer.text if self.objective.prefer else ""
-        if text in self.objective.per or (text in self.ranges and self.ranges[text].is_words):
-            raise ValueError(
-                f"objective.prefer: '{text}' is not a number that can be set. Name a setting, "
-                "an output or a formula."
-            )
-        return self
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """A point's, by their full names."""
+        return self._operating.parameters
 
-    @model_validator(mode="after")
-    def _has_a_sound_coarse_level(self) -> Self:
-        if self.coarse and "fidelity" in self.parameters:
-            raise ValueError("parameters: results.csv cannot have 'fidelity' as one. Rename it.")
-        try:
-            self.at("coarse")
-        except ValidationError as error:
-            fault = error.errors()[0]
-            key = ".".join(map(str, ["coarse", *fault["loc"]]))
-            raise ValueError(f"{key}: {fault['msg'].removeprefix('Value error, ')}") from None
-        return self
+    @property
+    def parts(self) -> list[str]:
+        """What a point has a job for, in order. A lone case has no name."""
+        return [PREPARE] * bool(self.prepare) + (self.operating.names or [""])
 
-    def at(self, fidelity: str) -> "Config":
-        """With the `simulator` and `job` of this level in place of the campaign's own."""
-        if fidelity != "coarse" or self.coarse is None:
+    @property
+    def variants(self) -> list[Variant]:
+        levels: list[Fidelity] = ["fine", "coarse"] if self.coarse else ["fine"]
+        return [Variant(fidelity, part) for fidelity in levels for part in self.parts]
+
+    def at(self, fidelity: str, part: str = "") -> "Config":
+        """With the `simulator` and `job` of a variant in place of the campaign's own.
+
+        A `part` has plain names, and its operating point's values as fixed parameters.
+        """
+        is_coarse = fidelity == "coarse" and self.coarse is not None
+        if not (is_coarse or part):
             return self
-        own = self.to_dict()
-        sections = self.coarse.sections(own["simulator"], own["job"])
-        return Config.model_validate(own | sections | {"coarse": None, "design": {}})
+        sections = self._sections(Variant("coarse" if is_coarse else "fine", part))
+        own: dict[str, Any] = {"simulator": sections.simulator, "job": sections.job, "coarse": None}
+        if not part:
+            return self.model_copy(update=own)
+        parameters = self.seen_by(part, self.parameters)
+        parameters |= {name: Parameter(value=x) for name, x in self._values_of(part).items()}
+        parameters = {
+            name: each.model_copy(update={"per_operating_point": False})
+            for name, each in parameters.items()
+        }
+        own |= {"parameters_as_typed": parameters, "operating_points": {}, "prepare": None}
+        view = self.model_copy(update=own | {"constraints": [], "derived": {}, "design": Design()})
+        view._operating, view._needs = OperatingPoints({}, parameters), self._needs_at(part)
+        view._values = self._values_of(part)
+        return view
+
+    @property
+    def operating_values(self) -> Point:
+        """Of one variant: those of its operating point."""
+        return self._values
+
+    @property
+    def particular_names(self) -> set[str]:
+        """The placeholders that an operating point fills in its own way."""
+        own = self.operating_points.values()
+        constants = {
+            name for each in own for name in each.get("simulator", {}).get("constants", ())
+        }
+        return {*self.operating.own, *constants}.union(*self.operating.values.values())
+
+    def params_of(self, part: str, point: Point) -> Point:
+        """What one case of a point finds in its `params.json`."""
+        return self.seen_by(part, point) | self._values_of(part)
+
+    def seen_by(self, part: str, named: dict[str, Any]) -> dict[str, Any]:
+        if part != PREPARE:
+            return self.operating.seen_at(part, named)
+        shown = self.prepare and self.prepare.operating_point
+        return named | (self.operating.seen_at(shown, named) if shown else {})
+
+    def _values_of(self, part: str) -> Point:
+        shown = self.prepare.operating_point if self.prepare and part == PREPARE else part
+        return self.operating.values.get(shown or "", {})
+
+    def _sections(self, variant: Variant) -> "_Sections":
+        """The campaign's, then the operating point's over them, then the coarse level's."""
+        sections = self.model_dump(mode="json", by_alias=True, include={"simulator", "job"})
+        prepare = self.prepare if variant.part == PREPARE else None
+        shown = prepare.operating_point if prepare else variant.part
+        sections = overlaid(sections, self.operating_points.get(shown or "", {}))
+        if self.coarse and variant.fidelity == "coarse":
+            sections = overlaid(sections, self.coarse.model_dump())
+        if isinstance(constants := sections["simulator"].get("constants"), dict):
+            values = self._values_of(variant.part)
+            sections["simulator"]["constants"] = {
+                k: x for k, x in constants.items() if k not in values
+            }
+        return _Sections.model_validate(prepare.sections(**sections) if prepare else sections)
+
+    def _needs_at(self, part: str) -> Needs:
+        """One that the goal does not use must give what the objective takes of another."""
+        if part == PREPARE:
+            return Needs((), (), ())
+        split = [[self.operating.split(name) for name in names] for names in self.needs]
+        objective, judged, used = ([n for owner, n in names if owner == part] for names in split)
+        judged = judged or [split[0][0][1]]
+        return Needs((*(objective or judged),), (*judged,), (*dict.fromkeys(judged + used),))
 
     @property
     def folder(self) -> Path:
@@ -169,7 +247,7 @@ class Config(Section):
     @property
     def spread_over(self) -> list[str]:
         """The parameters that solutions should spread over, if any are named."""
-        return self.search.spread_over or self.objective.per
+        return self.operating.each(self.search.spread_over or self.objective.per)
 
     @property
     def preference(self) -> dict[str, str] | None:
@@ -181,7 +259,8 @@ class Config(Section):
         )
         return {"minimize" if prefer.minimize else "maximize": text}
 
-    def _preferred_names(self) -> tuple[str, ...]:
+    @property
+    def preferred_names(self) -> tuple[str, ...]:
         return Preference(self.preference).names(self.parameters) if self.preference else ()
 
     @property
@@ -204,32 +283,52 @@ class Config(Section):
 
     @property
     def formulas(self) -> Formulas:
-        return Formulas(self.derived, self.parameters, self.simulator.constants)
+        """A constant that an operating point changes has to be named with it."""
+        constants: dict[str, Any] = dict(self.simulator.constants)
+        for name, values in self.operating.values.items():
+            changed = self.operating_points[name].get("simulator", {}).get("constants", {}) | values
+            constants = {key: value for key, value in constants.items() if key not in changed}
+            constants |= {f"{name}.{k}": x for k, x in (self.simulator.constants | changed).items()}
+        return Formulas(self.derived, self.parameters, constants)
 
     @property
     def shared_formulas(self) -> dict[str, str]:
         """The formulas with their constants written out. One that the coarse level's constants
         change is left out, so that the search models its number."""
-        fine, coarse = (self.at(level).formulas.without_constants() for level in ("fine", "coarse"))
+        fine, coarse = (each.formulas.without_constants() for each in (self, self.at("coarse")))
         return {name: text for name, text in fine.items() if text == coarse[name]}
 
     @property
+    def needs(self) -> Needs:
+        """A formula stands for the outputs that it is made of."""
+        if self._needs is not None:
+            return self._needs
+        formulas, objective = self.formulas, self.objective
+        judged = formulas.inputs([objective.output, *objective.limits])
+        judged = tuple(dict.fromkeys([*judged, *formulas.needs(self.preferred_names)]))
+        used = tuple(dict.fromkeys([*judged, *formulas.inputs(self.derived)]))
+        return Needs(formulas.inputs([objective.output]) or judged, judged, used)
+
+    @property
     def solver_outputs(self) -> tuple[str, ...]:
-        """What every run must give. A formula stands for the outputs that it is made of."""
-        judged = self.formulas.inputs([self.objective.output, *self.objective.limits])
-        return tuple(dict.fromkeys([*judged, *self.formulas.needs(self._preferred_names())]))
+        return self.needs.judged
 
     @property
     def used_outputs(self) -> tuple[str, ...]:
-        """Those, and what the other formulas are made of, without which a run still counts."""
-        return tuple(dict.fromkeys([*self.solver_outputs, *self.formulas.inputs(self.derived)]))
+        return self.needs.used
 
     def space(self, seen: Sequence[Point] = ()) -> space.Space:
         """With room for the words and fixed values of the points `seen`, if today's differ."""
-        ranges = {
-            name: span.knowing(point[name] for point in seen) for name, span in self.ranges.items()
-        }
-        return space.Space(ranges, self.constraints)
+        ranges, operating = self.ranges, self.operating
+        for name, span in ranges.items():
+            alike = operating.each([operating.split(name)[1]])
+            ranges[name] = span.knowing(point[each] for point in seen for each in alike)
+        return space.Space(ranges, self.linear_limits)
+
+    @property
+    def linear_limits(self) -> list[str]:
+        """The `constraints`, for each operating point where they say none."""
+        return self.operating.constraints(self.constraints)
 
     def can_place(self, point: Point) -> bool:
         """False for a point from before an accepted change of which parameters there are."""
@@ -238,6 +337,9 @@ class Config(Section):
         )
 
     def solver(self, outputs: tuple[str, ...] = ()) -> Solver:
+        """With operating points, that of the first."""
+        if self.operating:
+            return self.at("fine", self.operating.names[0]).solver(outputs)
         study = Study(
             bounds=self.bounds,
             outputs=outputs or self.solver_outputs,
@@ -267,4 +369,17 @@ class Config(Section):
         return asked if is_parallel or asked <= (os.cpu_count() or 1) else 1
 
     def to_dict(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", by_alias=True)
+        """Without the keys of variants that it does not use, which earlier releases refuse."""
+        typed = self.model_dump(mode="json", by_alias=True)
+        for keys in (typed, *typed["parameters"].values()):
+            for key in ("operating_points", "prepare", "per_operating_point"):
+                if key in keys and not keys[key]:
+                    del keys[key]
+        return typed
+
+
+class _Sections(Section):
+    simulator: SerializeAsAny[SolverSettings]
+    job: JobNeeds
+
+    _of_its_kind = field_validator("simulator", mode="before")(_settings_of_its_kind)

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from edu.errors import UserError
 from edu.schema import DECIMAL_COMMA, Section
 from edu.space import parameter
+from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Space
 
 # 007 is a name, and not the number 7.
@@ -30,6 +31,11 @@ class Parameter(Section):
     unit: str = Field("", description="Shown in tables and the report; never converted.")
     integer: bool = Field(False, description="Whole numbers only.")
     log: bool = Field(False, description="Search on a logarithmic scale; `low` must be above 0.")
+    per_operating_point: bool = Field(
+        False,
+        description="Set it for each operating point, as `idle.SOI` and `cruise.SOI`. Otherwise "
+        "they share it, like hardware.",
+    )
 
     @field_validator("value")
     @classmethod
@@ -51,7 +57,7 @@ class Parameter(Section):
 
     def span(self) -> parameter.Parameter:
         """The parameter as the search knows it."""
-        return _span(self.model_dump_json(exclude={"unit"}))
+        return _span(self.model_dump_json(exclude={"unit", "per_operating_point"}))
 
 
 class Design(Section):
@@ -81,12 +87,12 @@ class Design(Section):
             )
         return self
 
-    def included(self, space: Space) -> list[Point]:
+    def included(self, space: Space, operating: OperatingPoints) -> list[Point]:
         """The settings of `include`, each with every parameter."""
         points: list[Point] = []
         for number, given in enumerate(self.include, 1):
             try:
-                point = _setting(space, given)
+                point = _setting(space, operating.completed(given))
                 if point in points:
                     raise UserError(f"it repeats setting {points.index(point) + 1}. Keep one.")
             except ValueError as error:

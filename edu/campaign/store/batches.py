@@ -35,13 +35,14 @@ def read_batches(directory: Path) -> list[Batch]:
     numbers = _numbers(directory / "batches", ".json")
     batches = {n: batch for n in numbers if (batch := load(Batch, batch_file(directory, n)))}
     batch_of = {case: batch.number for batch in batches.values() for case in batch.cases}
-    last = max([*batch_of, *_numbers(directory / "records")], default=0)
+    folders = {name.partition(".")[0] for name in names_in(directory / "records")}
+    last = max([*batch_of, *map(int, filter(str.isdecimal, folders))], default=0)
     case, filed = 0, set(batches)
     while True:
         case += 1
         if case in batch_of:
             continue
-        trace = _trace_of(directory, case)
+        trace = _trace_of(directory, case, case <= last)
         if trace is None and case > last:
             return sorted(batches.values(), key=lambda batch: batch.number)
         before = batch_of.get(case - 1, -1)
@@ -66,13 +67,16 @@ def read_batches(directory: Path) -> list[Batch]:
         batch_of[case] = number
 
 
-def _numbers(folder: Path, suffix: str = "") -> list[int]:
+def _numbers(folder: Path, suffix: str) -> list[int]:
     stems = (name.removesuffix(suffix) for name in names_in(folder) if name.endswith(suffix))
     return sorted(int(stem) for stem in stems if stem.isdecimal())
 
 
-def _trace_of(directory: Path, case: int) -> dict[str, Any] | None:
+def _trace_of(directory: Path, case: int, may_have_parts: bool) -> dict[str, Any] | None:
     """What the case's own files say of its proposal."""
+    for file in directory.glob(f"records/{case:04d}.*/rendered.json") if may_have_parts else ():
+        if isinstance(record := read_json(file), dict) and record.get("point"):
+            return record | {"params": record["point"]}
     for name in ("result.json", "rendered.json"):
         record = read_json(directory / "records" / f"{case:04d}" / name)
         if isinstance(record, dict) and record.get("params"):

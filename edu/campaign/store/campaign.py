@@ -3,30 +3,39 @@
 import hashlib
 import json
 import sys
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from edu.campaign.config import Config
+from edu.campaign.config import PREPARE, Config, Variant
 from edu.campaign.config.loading import load_config, validate
 from edu.campaign.store.attempt import Step
 from edu.campaign.store.batches import Batch, batch_file, read_batches
-from edu.campaign.store.case import Case
-from edu.campaign.store.records import Fidelity, Point, load
+from edu.campaign.store.case import Case, Result
+from edu.campaign.store.records import Name, Point, load, name_of, parsed
 from edu.campaign.store.scripts import digest_of, scripts_of
-from edu.errors import UserError
+from edu.errors import UserError, suggestion
 from edu.files import read_json, to_json, write_once
 from edu.solvers.base import Solver
 
 __all__ = ["FORMAT", "MANIFEST", "Batch", "Campaign", "Point", "open_campaign"]
 
-FORMAT = 2
+FORMAT = 3
+"""The newest. A campaign whose points have one job each is still written in format 2."""
 MANIFEST = "campaign.json"
 
 
 class NewerFormatError(UserError):
     """Nothing may be written to such a folder, not even to its log."""
+
+
+@dataclass(frozen=True)
+class Heir:
+    """The operating point that the first points were run at, before the campaign named any."""
+
+    name: str
+    points: int
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,8 @@ class _Manifest:
     configuration: dict[str, Any]
     coarse_template_digest: str | None = None
     location: str = ""
+    template_digests: dict[str, str | None] = field(default_factory=dict)
+    heir: Heir | None = None
 
 
 @dataclass(frozen=True)
@@ -52,10 +63,12 @@ class Campaign:
     """The start of its jobs' names. It stays when the campaign is moved; a copy gets its own."""
     template_digest: str | None = None
     slurm_users: tuple[str, ...] = ()
-    coarse_template_digest: str | None = None
+    template_digests: dict[Variant, str | None] = field(default_factory=dict)
+    """Of each variant but the default."""
     location: str = ""
     """Where the folder was when it was last driven."""
     format: int = FORMAT
+    heir: Heir | None = None
 
     @classmethod
     def read(cls, directory: Path) -> "Campaign | None":
@@ -73,34 +86,54 @@ class Campaign:
                 f"{FORMAT}. Upgrade edu. Nothing was changed."
             )
         facts = vars(load(_Manifest, file)).copy()
-        return cls(directory, validate(facts.pop("configuration"), file), format=version, **facts)
+        config = validate(facts.pop("configuration"), file)
+        digests = facts["template_digests"] | {"coarse/": facts.pop("coarse_template_digest")}
+        facts["template_digests"] = {
+            variant: digests.get("/".join(variant)) for variant in config.variants if str(variant)
+        }
+        return cls(directory, config, format=version, **facts)
+
+    @property
+    def format_needed(self) -> int:
+        return 2 if self.config.parts == [""] else FORMAT
 
     def manifest(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
+        manifest = {
+            "format": self.format_needed,
             "identity": self.identity,
             "location": self.location,
             "template_digest": self.template_digest,
-            "coarse_template_digest": self.coarse_template_digest,
+            "coarse_template_digest": self.template_digests.get(Variant("coarse")),
             "slurm_users": list(self.slurm_users),
             "configuration": self.config.to_dict(),
         }
-
-    def at(self, fidelity: str) -> "Campaign":
-        """The campaign with the solver, template and job of this level in place of its own."""
-        return self._coarse if fidelity == "coarse" and self.config.coarse else self
+        digests = {"/".join(each): x for each, x in self.template_digests.items() if each.part}
+        more = {"template_digests": digests, "heir": self.heir and asdict(self.heir)}
+        return manifest | {key: value for key, value in more.items() if value}
 
     @cached_property
-    def _coarse(self) -> "Campaign":
-        digest = self.coarse_template_digest
-        return replace(self, config=self.config.at("coarse"), template_digest=digest)
+    def variants(self) -> "dict[Variant, Campaign]":
+        """The campaign with each one's solver, template and job in place of its own. Ask those
+        nothing about points or cases."""
+        return {
+            variant: replace(
+                self,
+                config=self.config.at(*variant),
+                template_digest=self.template_digests.get(variant),
+            )
+            if str(variant)
+            else self
+            for variant in self.config.variants
+        }
 
-    @property
-    def levels(self) -> "dict[Fidelity, Campaign]":
-        return {"fine": self, "coarse": self._coarse} if self.config.coarse else {"fine": self}
+    def at(self, fidelity: str, part: str = "") -> "Campaign":
+        """One of the `variants`. A run of a coarse level that is gone counts as a fine one."""
+        variant = Variant("coarse" if fidelity == "coarse" and self.config.coarse else "fine", part)
+        return self.variants[variant]
 
-    def level_of(self, case: Case) -> "Campaign":
-        return self.at(self.proposal_of(case.number)["fidelity"]) if self.config.coarse else self
+    def variant_of(self, case: Case) -> "Campaign":
+        fidelity = self.proposal_of(case.number)["fidelity"] if self.config.coarse else "fine"
+        return self.at(fidelity, case.part)
 
     def template_at(self, digest: str | None) -> Path | None:
         return self.directory / "templates" / digest[:12] if digest else None
@@ -117,6 +150,8 @@ class Campaign:
 
     def solver(self) -> Solver:
         """Given the folder's copy of the template, which every node can reach."""
+        if self.config.operating:
+            return self.at("fine", self.config.operating.names[0]).solver()
         if self.template_copy is None or not self.template_copy.exists():
             return self.config.solver()
         settings = self.config.simulator.model_copy(update={"template": str(self.template_copy)})
@@ -164,27 +199,58 @@ class Campaign:
         """Renamed to `cancelled_file` when no new file can be made."""
         return self.directory / ".spare"
 
-    def case(self, number: int) -> Case:
-        if number not in self._cases:
-            folder, records = (self.directory / f"{x}/{number:04d}" for x in ("cases", "records"))
-            self._cases[number] = Case(folder, number, records, partial(self._describe, number))
-        return self._cases[number]
+    def case(self, name: Name, part: str = "") -> Case:
+        """By its name, or by its point's number and its part."""
+        if (name, part) not in self._cases:
+            self._cases[name, part] = self._case(
+                *parsed(name_of(int(name), part) if part else name)
+            )
+        return self._cases[name, part]
+
+    def _case(self, number: int, part: str) -> Case:
+        stem = f"{number:04d}.{part}" if part else f"{number:04d}"
+        if self.heir and number <= self.heir.points and part in ("", self.heir.name):
+            stem, part = f"{number:04d}", self.heir.name
+        folder, records = (self.directory / f"{top}/{stem}" for top in ("cases", "records"))
+        return Case(folder, number, records, partial(self._describe, number, part), part)
+
+    def cases_of(self, number: int) -> list[Case]:
+        """A point's, after the one that prepares it."""
+        return [self.case(number, part) for part in self.parts]
 
     @cached_property
-    def _cases(self) -> dict[int, Case]:
+    def parts(self) -> list[str]:
+        return self.config.parts
+
+    def check_name(self, name: Name) -> tuple[int, str]:
+        """The number and the part of a name that a user gave."""
+        number, part = parsed(name)
+        if part and part not in self.parts:
+            hint = suggestion(part, self.parts) if any(self.parts) else f"Write {number}."
+            raise UserError(f"{self.directory} has no operating point '{part}'. {hint}")
+        return number, part
+
+    def preparation_of(self, number: int) -> Case | None:
+        return self.case(number, PREPARE) if self.config.prepare else None
+
+    @cached_property
+    def _cases(self) -> dict[tuple[Name, str], Case]:
         """Only their paths, which are slow to build by the thousand."""
         return {}
 
-    def _describe(self, number: int) -> dict[str, Any]:
+    def _describe(self, number: int, part: str) -> dict[str, Any]:
         proposal = self.proposal_of(number)
-        return proposal | {"read_with": self.at(proposal["fidelity"]).reading_digest}
+        digest = self.at(proposal["fidelity"], part).reading_digest
+        params = self.config.params_of(part, proposal["params"])
+        return proposal | {"params": params, "read_with": digest}
 
     def proposal_of(self, case: int) -> dict[str, Any]:
-        """The case's `params`, `batch` and `fidelity`."""
+        """A point's `params`, `batch` and `fidelity`."""
         if case not in self._proposals:
             for batch in self.batches():
                 for number, point in zip(batch.cases, batch.points, strict=True):
-                    about = {"params": point, "batch": batch.number, "fidelity": batch.fidelity}
+                    params = self.config.operating.completed(point)
+                    about = {"params": params, "batch": batch.number, "fidelity": batch.fidelity}
                     self._proposals[number] = about
         if case not in self._proposals:
             raise UserError(f"{self.directory} has no case {case}. results.csv lists the cases.")
@@ -196,7 +262,7 @@ class Campaign:
 
     def cases(self) -> list[Case]:
         """All that have been proposed."""
-        return [self.case(number) for batch in self.batches() for number in batch.cases]
+        return [case for batch in self.batches() for n in batch.cases for case in self.cases_of(n)]
 
     def batch(self, number: int) -> Batch | None:
         filed = load(Batch, batch_file(self.directory, number))
@@ -210,17 +276,30 @@ class Campaign:
         facts = {key: value for key, value in asdict(batch).items() if value != "fine"}
         write_once(batch_file(self.directory, batch.number), to_json(facts))
 
-    def withdrawal_file(self, case: int) -> Path:
+    def withdrawal_file(self, case: Name) -> Path:
         return self.directory / "withdrawn" / f"{case}.json"
 
-    def withdrawals(self) -> dict[int, str]:
-        """The reason for each withdrawn case."""
+    def withdrawals(self) -> dict[Name, str]:
+        """The reason for each withdrawn point or case."""
         files = self.directory.glob("withdrawn/[-0-9]*.json")
-        return {int(file.stem): note.reason for file in files if (note := load(_Withdrawal, file))}
+        notes = {name_of(*parsed(file.stem)): load(_Withdrawal, file) for file in files}
+        return {name: note.reason for name, note in notes.items() if note}
 
-    def is_open(self, case: int) -> bool:
-        """Whether the case is still to be run."""
-        return not (self.case(case).is_finished() or self.withdrawal_file(case).exists())
+    def is_open(self, number: int) -> bool:
+        """Whether any case of the point is still to be run."""
+        return any(self.is_due(case) for case in self.cases_of(number) if case.part != PREPARE)
+
+    def is_due(self, case: Case) -> bool:
+        """Whether it is still to be run. No case is, if its point could not be prepared."""
+        names = {case.number, case.name}
+        if case.is_finished() or any(self.withdrawal_file(name).exists() for name in names):
+            return False
+        return self.is_open(case.number) if case.part == PREPARE else not self.mishap(case.number)
+
+    def mishap(self, number: int) -> Result | None:
+        """The result of the point's `prepare`, if that failed."""
+        result = (case := self.preparation_of(number)) and case.result()
+        return result if result and result.status != "ok" else None
 
     def import_files(self) -> list[Path]:
         """imports/0001.json and so on. Each has `runs`: a list of `params` with a result's keys."""
@@ -235,7 +314,7 @@ class Campaign:
         return files
 
     def job_name(self, case: Case) -> str:
-        return f"{self.identity}-{case.number:04d}"
+        return f"{self.identity}-{case.folder.name}"
 
 
 def open_campaign(path: Path, *, started: bool = True) -> Campaign:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from edu.campaign.store.attempt import Attempt, End, Outcome, Start
-from edu.campaign.store.records import Fidelity, Point, load
+from edu.campaign.store.records import Fidelity, Point, load, name_of
 from edu.errors import UserError
 from edu.files import names_in, read_json, replace_file, to_json, write_once
 
@@ -67,8 +67,10 @@ class Case:
         number: int,
         records: Path | None = None,
         describe: Callable[[], dict[str, Any]] | None = None,
+        part: str = "",
     ) -> None:
-        """`describe` gives what a Record has beyond a Result."""
+        """`describe` gives what a Record has beyond a Result. `part` is as for a Variant."""
+        self.part, self.name = part, name_of(number, part)
         self.folder = folder
         self.number = number
         self.logs = folder / self.LOGS
@@ -77,10 +79,10 @@ class Case:
         self.result_file = folder / "result.json"
         self.record_file = self.records / "result.json"
         self.cleaned_file = self.records / "cleaned.json"
-        self._describe = describe or (lambda: {"params": read_json(self.params_file) or {}})
+        self.describe = describe or (lambda: {"params": read_json(self.params_file) or {}})
 
     def __str__(self) -> str:
-        return f"case {self.number}"
+        return f"case {self.name}"
 
     def _find(self, name: str) -> Path:
         own, former = self.records / name, self.logs / name
@@ -124,7 +126,7 @@ class Case:
         return load(Result, self.result_file) if is_ours else None
 
     def _record_of(self, result: Result, **more: Any) -> Record:
-        return Record(**(asdict(result) | self._describe() | more))
+        return Record(**(asdict(result) | self.describe() | more))
 
     def record(self, result: Result) -> None:
         """The first result stays."""

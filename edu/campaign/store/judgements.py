@@ -8,11 +8,12 @@ from contextlib import suppress
 from typing import Any
 
 from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.records import parsed
 from edu.errors import UserError
 from edu.files import read_json, replace_file, to_json
 
 _OPTIMA, _ENDING = ".optima.json", ".ended.json"
-_SECTIONS = ("parameters", "constraints", "objective", "derived")
+_SECTIONS = ("parameters", "constraints", "objective", "derived", "operating_points")
 
 
 def optima(campaign: Campaign) -> dict[int, float]:
@@ -38,7 +39,7 @@ def note_ending(campaign: Campaign, reason: str) -> None:
 
 def _grounds(campaign: Campaign) -> list[Any]:
     config = campaign.config.to_dict()
-    return [config[section] for section in _SECTIONS]
+    return [config[section] for section in _SECTIONS if section in config]
 
 
 def _grounds_to_end(campaign: Campaign) -> list[Any]:
@@ -48,7 +49,7 @@ def _grounds_to_end(campaign: Campaign) -> list[Any]:
         campaign.reading_digest,
         len(campaign.batches()),
         len(campaign.import_files()),
-        sorted(campaign.withdrawals()),
+        sorted(campaign.withdrawals(), key=parsed),
     ]
 
 

@@ -19,8 +19,8 @@ def gather_records(campaign: Campaign) -> None:
     for batch in campaign.batches():
         if batch.method == "recovered":
             campaign.record(batch)
-        for number in batch.cases:
-            campaign.case(number).adopt(campaign.reading_digest if campaign.format == 1 else "")
+    for case in campaign.cases():
+        case.adopt(campaign.reading_digest if campaign.format == 1 else "")
 
 
 def new_identity(name: str) -> str:

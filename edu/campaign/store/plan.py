@@ -6,10 +6,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
+from edu.campaign.config import PREPARE, Variant
 from edu.campaign.store.batches import VERIFY
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.judgements import ending
-from edu.campaign.store.records import Fidelity
+from edu.campaign.store.records import Fidelity, Name, parsed
 from edu.campaign.store.runs import recorded_runs
 from edu.space.designs import settings_left
 from edu.space.linear import LinearLimit
@@ -18,11 +19,13 @@ from edu.space.linear import LinearLimit
 @dataclass(frozen=True)
 class Plan:
     batches: dict[int, list[int]]
-    """The cases of each batch, proposed or not."""
+    """The points of each batch, proposed or not."""
     proposed: frozenset[int]
     unfinished: frozenset[int]
     rounds: list[list[int]]
-    """The unfinished cases, in the groups after which the tables are refreshed."""
+    """The unfinished points, in the groups after which the tables are refreshed."""
+    cases: dict[int, list[Name]]
+    """What is left of each unfinished point. Its `prepare` is listed, in case it was lost."""
     coarse: frozenset[int] = frozenset()
     """The batches of coarse runs."""
     ended: str = ""
@@ -35,8 +38,12 @@ class Plan:
     def fidelity(self, batch: int) -> Fidelity:
         return "coarse" if batch in self.coarse else "fine"
 
+    def variant(self, name: Name) -> Variant:
+        number, part = parsed(name)
+        return Variant(self.fidelity(self.batch_of[number]), part)
 
-def make_plan(campaign: Campaign, *, run_again: Collection[int] = ()) -> Plan:
+
+def make_plan(campaign: Campaign, *, run_again: Collection[Name] = ()) -> Plan:
     """`run_again` has finished cases that count as still to do, as they will after a mend."""
     config, recorded = campaign.config, campaign.batches()
     batches = {batch.number: batch.cases for batch in recorded}
@@ -69,21 +76,31 @@ def make_plan(campaign: Campaign, *, run_again: Collection[int] = ()) -> Plan:
 
     withdrawn = campaign.withdrawals()
 
-    def is_to_do(number: int) -> bool:
-        # A lowered budget drops proposed cases too, unless they are under way.
-        is_wanted = number not in surplus or campaign.case(number).submitted_file.exists()
-        is_open = number in run_again or not campaign.case(number).is_finished()
-        return is_wanted and is_open and number not in withdrawn
+    def to_do(number: int) -> list[Name]:
+        cases, first = campaign.cases_of(number), campaign.preparation_of(number)
+        # A lowered budget drops proposed points too, unless they are under way.
+        is_wanted = number not in surplus or any(case.submitted_file.exists() for case in cases)
+        is_barred = first and first.name not in run_again and campaign.mishap(number)
+        if not is_wanted or is_barred or number in withdrawn:
+            return []
+        names = [
+            case.name
+            for case in cases
+            if case.part != PREPARE and case.name not in withdrawn
+            if case.name in run_again or not case.is_finished()
+        ]
+        return [first.name, *names] if first and names else names
 
+    left_of = {number: to_do(number) for cases in batches.values() for number in cases}
     rounds: list[list[int]] = []
     for cases in batches.values():
-        to_do = [number for number in cases if is_to_do(number)]
+        open_points = list(filter(left_of.get, cases))
         if config.search.asynchronous and rounds and len(rounds[-1]) < config.search.batch_size:
-            rounds[-1] += to_do
-        elif to_do:
-            rounds.append(to_do)
-    unfinished = frozenset(case for group in rounds for case in group)
-    return Plan(batches, proposed, unfinished, rounds, frozenset(coarse), ended)
+            rounds[-1] += open_points
+        elif open_points:
+            rounds.append(open_points)
+    left_of = {number: names for number, names in left_of.items() if names}
+    return Plan(batches, proposed, frozenset(left_of), rounds, left_of, frozenset(coarse), ended)
 
 
 def _room(campaign: Campaign, fidelity: Fidelity, wanted: int) -> int:
@@ -94,7 +111,7 @@ def _room(campaign: Campaign, fidelity: Fidelity, wanted: int) -> int:
         for span in config.varied.values()
     ]
     ties = sum(
-        LinearLimit.parse(text, list(config.parameters)).equal for text in config.constraints
+        LinearLimit.parse(text, list(config.parameters)).equal for text in config.linear_limits
     )
     if wanted <= 0 or sizes.count(math.inf) > ties:
         return wanted

@@ -2,22 +2,30 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
 from edu.campaign.store.batches import VERIFY
 from edu.campaign.store.campaign import Campaign, Point
-from edu.campaign.store.case import Record, Result
+from edu.campaign.store.case import Case, Record, Result
 from edu.campaign.store.judgements import optima
-from edu.campaign.store.records import Fidelity, load
+from edu.campaign.store.records import Fidelity, Name, load, name_of
 from edu.goal.penalties import evident
 
 IMPORTED_BATCH = -1
+_PRECEDENCE = (
+    "pending",
+    "withdrawn",
+    "failed",
+    "misfire",
+    "ok",
+)  # of its cases', for a point's status
 
 
 @dataclass(frozen=True)
 class Run:
+    """A point, with its cases' readings and today's formulas."""
+
     case: int
     """From 1. Imported runs count down from -1."""
     batch: int
@@ -40,11 +48,19 @@ class Run:
     """For each formula that has no value for a run which the solver finished well, the reason."""
     verifies: bool = False
     """`edu verify` added it, beyond the budget."""
+    cases: "dict[str, Run]" = field(default_factory=dict)
+    """At each operating point, with plain names. An imported run may lack some."""
+
+    @property
+    def by_part(self) -> "dict[str, Run]":
+        """Its cases. Without operating points, it is its own."""
+        return self.cases or {"": self}
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Imported(Result):
     params: Point
+    cases: dict[str, Result] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -59,25 +75,80 @@ def read_runs(campaign: Campaign) -> list[Run]:
 
 def recorded_runs(campaign: Campaign) -> list[Run]:
     """The facts alone: the same runs before any formula or objective is applied."""
-    runs: list[Run] = []
+    runs, withdrawn = list[Run](), campaign.withdrawals()
     for file in campaign.import_files():
         for imported in (load(_Import, file) or _Import([])).runs:
-            runs.append(Run(-len(runs) - 1, IMPORTED_BATCH, **vars(imported)))
+            runs.append(_imported(campaign, -len(runs) - 1, imported, withdrawn))
+    operating = campaign.config.operating
     for batch in campaign.batches():
-        run_of = partial(Run, verifies=batch.method == VERIFY)
         for number, point in zip(batch.cases, batch.points, strict=True):
-            if record := campaign.case(number).stored():
-                facts, stale = vars(record.result), _is_stale(campaign, record)
-                runs.append(run_of(number, batch.number, record.params, **facts, stale=stale))
-            else:
-                runs.append(run_of(number, batch.number, point, fidelity=batch.fidelity))
-    withdrawn = campaign.withdrawals()
-    return [
-        replace(run, status="withdrawn", reason=withdrawn[run.case])
-        if run.case in withdrawn
-        else run
-        for run in runs
-    ]
+            run = Run(
+                number,
+                batch.number,
+                operating.completed(point),
+                fidelity=batch.fidelity,
+                verifies=batch.method == VERIFY,
+            )
+            cases = {part: _case(campaign, run, part) for part in operating.names or [""]}
+            runs.append(joined(run, cases, withdrawn))
+    return runs
+
+
+def _case(campaign: Campaign, point: Run, part: str) -> Run:
+    case = campaign.case(point.case, part)
+    if record := case.stored():
+        stale = _is_stale(campaign, case, record)
+        return replace(point, params=record.params, **vars(record.result), stale=stale)
+    run = replace(point, params=campaign.config.params_of(part, point.params)) if part else point
+    if mishap := campaign.mishap(point.case):
+        reason = f"prepare: {mishap.reason}"
+        return replace(
+            run, status="failed", reason=reason, log_tail=mishap.log_tail, source="solver"
+        )
+    return run
+
+
+def _imported(
+    campaign: Campaign, number: int, imported: _Imported, withdrawn: dict[Name, str]
+) -> Run:
+    config, facts = campaign.config, vars(imported).copy()
+    results = {
+        part: vars(each) for part, each in facts.pop("cases").items() if part in campaign.parts
+    }
+    run = Run(number, IMPORTED_BATCH, config.operating.completed(facts.pop("params")), **facts)
+    if campaign.heir and not imported.cases:
+        results = {campaign.heir.name: facts}
+    cases = {
+        part: replace(run, params=config.params_of(part, run.params), **result)
+        for part, result in results.items()
+    }
+    return joined(run, cases or {"": run}, withdrawn)
+
+
+def joined(point: Run, cases: dict[str, Run], withdrawn: dict[Name, str]) -> Run:
+    """A point is pending while any of its cases is, and fails if any does."""
+    for part, case in cases.items() if withdrawn else ():
+        for name in withdrawn.keys() & {point.case, name_of(point.case, part)}:
+            cases[part] = replace(case, status="withdrawn", reason=withdrawn[name])
+    if "" in cases:
+        return cases[""]
+    worst = min(cases.values(), key=lambda case: _PRECEDENCE.index(case.status))
+    parts = [part for part, case in cases.items() if case.reason == worst.reason]
+    is_general = len(parts) == len(cases) or not worst.reason
+    sources = [case.source for case in cases.values()]
+    return replace(
+        point,
+        status=worst.status,
+        outputs={f"{part}.{n}": x for part, case in cases.items() for n, x in case.outputs.items()},
+        units={
+            f"{part}.{n}": unit for part, case in cases.items() for n, unit in case.units.items()
+        },
+        reason=worst.reason if is_general else f"{', '.join(parts)}: {worst.reason}",
+        source=next((each for each in sources if each not in ("", "solver")), worst.source),
+        log_tail=worst.log_tail,
+        stale=any(case.stale for case in cases.values()),
+        cases=cases,
+    )
 
 
 def with_formulas(campaign: Campaign, runs: list[Run]) -> list[Run]:
@@ -85,7 +156,7 @@ def with_formulas(campaign: Campaign, runs: list[Run]) -> list[Run]:
     config, objective = campaign.config, campaign.config.objective.output
     if not config.derived:
         return runs
-    formulas = {level: campaign.at(level).config.formulas for level in ("fine", "coarse")}
+    formulas = {level: config.at(level).formulas for level in ("fine", "coarse")}
     units = {name: each.unit for name, each in config.derived.items() if each.unit}
     inputs = set(config.formulas.inputs([objective]))
 
@@ -117,9 +188,12 @@ def formula_notes(runs: list[Run]) -> list[str]:
     ]
 
 
-def _is_stale(campaign: Campaign, record: Record) -> bool:
+def _is_stale(campaign: Campaign, case: Case, record: Record) -> bool:
     was_read = record.status != "failed" and record.source != "imported"
-    return was_read and record.read_with not in ("", campaign.at(record.fidelity).reading_digest)
+    return was_read and record.read_with not in (
+        "",
+        campaign.at(record.fidelity, case.part).reading_digest,
+    )
 
 
 def value_of(run: Run, output: str) -> float:

@@ -19,10 +19,10 @@ def along_limits(search: Search, gp: Posterior, start: np.ndarray) -> np.ndarray
     """From a point (d,) to a point (1, d) that may be proposed, or else to none."""
     from scipy.optimize import minimize
 
-    space, (success, limits) = search.space, search.feasibility
+    space, feasibility = search.space, search.feasibility
     bounds = [(gp, 1.0, 0.0, -_HOPE)] + [
         (limit.posterior, side, end, side * _MARGIN)
-        for limit in limits + ([Limit(success.gp, 0.0, np.inf)] if success else [])
+        for limit in feasibility.limits + [Limit(each, 0.0, np.inf) for each in feasibility.latents]
         for side, end in ((-1.0, limit.low), (1.0, limit.high))
         if np.isfinite(end)
     ]

@@ -131,9 +131,9 @@ class Search:
 
     def _chances(self) -> list[tuple[Posterior, Score, float]]:
         """Each part of being feasible, with the log chance at which its wall stands."""
-        success, limits = self.feasibility
+        latents, limits = self.feasibility.latents, self.feasibility.limits
         wall = -np.inf if self.fantasizes else np.log(0.5)
-        parts: list[Any] = [(success.gp, log_success, np.log(SAFE_CHANCE))] if success else []
+        parts: list[Any] = [(each, log_success, np.log(SAFE_CHANCE)) for each in latents]
         return parts + [(each.posterior, each.score, wall) for each in limits]
 
     def _past_constraints(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,11 +8,10 @@ import numpy as np
 from edu.errors import UserError
 from edu.search.answers.rating import Judge
 from edu.search.beliefs.beliefs import Beliefs
-from edu.search.model.gp import GaussianProcess
-from edu.search.model.surrogate import base_samples
+from edu.search.model.slices import OutputModel, joint_normals
 
-# From an output's model, and some rows of the points, to its components there.
-Marginals = Callable[[GaussianProcess, slice], Any]
+# From an output's name and model, and some rows of the points, to its components there.
+Marginals = Callable[[str, OutputModel, slice], Any]
 _DRAWS = 512
 _AT_ONCE = 512  # points
 
@@ -62,10 +61,11 @@ def leave_one_out(beliefs: Beliefs, count: int) -> dict[str, np.ndarray]:
     the errors are a little optimistic."""
     if not beliefs.ok.any():
         return dict.fromkeys(("observed", "mean", "sd"), np.empty(0))
-    x, ok, told = beliefs.x[:count], beliefs.ok[:count], beliefs.told[:count]
+    x, told = beliefs.x[:count], beliefs.told[:count]
 
-    def left_out(gp: GaussianProcess, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        mean, sd = _at(x, scatter=True)(gp, slice(None))  # the discounted are left out already
+    def left_out(name: str, gp: OutputModel, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        mean, sd = _at(x, scatter=True)(name, gp, slice(None))
+        ok = beliefs.rows(name)[:count]  # the others are left out already
         mean[:, ok], sd[:, ok] = (each[:, : ok.sum()] for each in gp.leave_one_out())
         return mean[:, rows], sd[:, rows]
 
@@ -74,7 +74,7 @@ def leave_one_out(beliefs: Beliefs, count: int) -> dict[str, np.ndarray]:
 
 
 def _at(x: np.ndarray, scatter: bool) -> Marginals:
-    def marginals(gp: GaussianProcess, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    def marginals(name: str, gp: OutputModel, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         mean, sd = gp.marginals(x[rows])
         return mean, np.sqrt(sd**2 + scatter * gp.noise.min(axis=1, keepdims=True))
 
@@ -86,8 +86,10 @@ def _draws(
 ) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
     """Some rows at a time, joint draws (s, rows) of the quantities, which may share outputs."""
     parts = {each: part for name in names for each, part in beliefs.parts(name).items()}
-    normals = dict(zip(parts, base_samples(len(parts), _DRAWS), strict=True))
+    normals = dict(zip(parts, joint_normals([p.gp for p in parts.values()], _DRAWS), strict=True))
     for rows in (slice(first, first + _AT_ONCE) for first in range(0, len(x), _AT_ONCE)):
-        outputs = {n: part.draw(*marginals(part.gp, rows), normals[n]) for n, part in parts.items()}
+        outputs = {
+            n: part.draw(*marginals(n, part.gp, rows), normals[n]) for n, part in parts.items()
+        }
         shape = _DRAWS, len(x[rows])
         yield rows, {n: np.broadcast_to(beliefs.compute(n, x[rows], outputs), shape) for n in names}

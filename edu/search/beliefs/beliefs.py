@@ -1,7 +1,7 @@
 """The runs of one moment, which of them count, and a model of each thing that the goal uses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,12 +11,14 @@ from edu.errors import UserError
 from edu.goal.goal import Goal
 from edu.goal.penalties import Discount, evident, tamed
 from edu.goal.quantities import Columns, Quantities
+from edu.search.beliefs.cases import Cases
 from edu.search.beliefs.feasibility import Feasibility, Limit
 from edu.search.beliefs.outliers import contradicted
 from edu.search.model.composite import composite
 from edu.search.model.failures import SuccessModel
-from edu.search.model.gp import GaussianProcess
+from edu.search.model.pooling import Part, pooled
 from edu.search.model.selection import Selection
+from edu.search.model.slices import Sliced
 from edu.search.model.surrogate import Surrogate
 from edu.space.space import Space
 
@@ -30,6 +32,7 @@ class Beliefs:
     space: Space
     goal: Goal
     quantities: Quantities
+    cases: Cases
     x: np.ndarray
     columns: Columns
     noise: float | str | None  # the objective's: a deviation, "fit", or None to let the data decide
@@ -37,6 +40,7 @@ class Beliefs:
     warn: Callable[[str], None]
     _selections: dict[Any, Selection] = field(default_factory=dict, init=False)
     _models: dict[str, Surrogate | None] = field(default_factory=dict, init=False)
+    _apart: set[str] = field(default_factory=set, init=False)
 
     @property
     def told(self) -> np.ndarray:
@@ -70,9 +74,15 @@ class Beliefs:
 
     @cached_property
     def failed(self) -> np.ndarray:
-        failed = np.isnan(self.told)
+        outcomes = self.cases.outcomes(self.columns, len(self.x))
+        failed = (outcomes == 0).any(axis=0) if len(outcomes) else np.isnan(self.told)
         failed[[row for row, discount in self.discounts.items() if discount.crash]] = True
         return failed
+
+    @property
+    def fruitless(self) -> np.ndarray:
+        """The points that gave nothing to believe, and whose doubt must attract no other."""
+        return self.x[self.failed | (np.isfinite(self.told) & ~self.ok)]
 
     @cached_property
     def inside(self) -> np.ndarray:
@@ -83,7 +93,7 @@ class Beliefs:
     def is_informed(self) -> bool:
         """Whether enough runs have succeeded, with differing results, to steer by a surrogate."""
         losses = self.goal.loss(self.values[self.ok])
-        return len(losses) > max(len(self.space.varied), 2) and losses.min() < losses.max()
+        return len(losses) > max(self.cases.varied, 2) and losses.min() < losses.max()
 
     @cached_property
     def loss(self) -> np.ndarray:
@@ -120,7 +130,13 @@ class Beliefs:
     @cached_property
     def success(self) -> SuccessModel | None:
         """None until a run has failed."""
-        return SuccessModel(self.x, ~self.failed) if self.failed.any() else None
+        if not self.failed.any():
+            return None
+        return self._classifier(*self.cases.listed(self.x, self.columns, self.failed))
+
+    def _classifier(self, x: np.ndarray, succeeded: np.ndarray, shared: Any = None) -> SuccessModel:
+        slices = list(self.cases.slices.values())
+        return SuccessModel(x, succeeded, shared, slices, self.space.dimension)
 
     @cached_property
     def feasibility(self) -> Feasibility:
@@ -150,15 +166,24 @@ class Beliefs:
         return {each: self.model(each) for each in self.inputs(name)}
 
     def rows(self, name: str) -> np.ndarray:
-        return self.ok & np.isfinite(self.columns.get(name, np.nan))
+        """The runs that its model believes. A case counts though another of its point failed."""
+        is_spared = np.isnan(self.told) & bool(self.cases.slice_for(name))
+        return (self.ok | is_spared) & np.isfinite(self.columns.get(name, np.nan))
+
+    def seen_by(self, name: str) -> np.ndarray:
+        """The runs, in the columns on which a quantity depends."""
+        own = self.cases.slice_for(name)
+        return own.of(self.x) if own else self.x
 
     def selection(self, name: str, rows: np.ndarray) -> Selection:
-        """For a model of one quantity at a mask of rows."""
+        """For a model of one quantity by itself, at a mask of rows."""
         key = name, rows.tobytes()
         if key not in self._selections:
             parts = {part: self.options.get(part, True) for part in MODEL_PARTS}
             own = self._particulars(name, rows)
-            self._selections[key] = Selection(self.x[rows], **own, **parts, warn=self.warn)
+            self._selections[key] = Selection(
+                self.seen_by(name)[rows], **own, **parts, warn=self.warn
+            )
         return self._selections[key]
 
     def _particulars(self, name: str, rows: np.ndarray) -> dict[str, Any]:
@@ -181,10 +206,42 @@ class Beliefs:
     def _opaque(self) -> set[str]:
         return self.quantities.opaque(self.columns, np.isfinite(self.told))
 
-    def _output(self, name: str) -> Surrogate[GaussianProcess] | None:
-        rows = self.rows(name)
-        is_enough = rows.sum() > (name != self.goal.output)
-        return self.selection(name, rows).surrogate if is_enough else None
+    def _output(self, name: str) -> Surrogate | None:
+        if not self._has_enough(name):
+            return None
+        if self.cases.slice_for(name) and (found := self._pooled(name)):
+            self._models |= found
+            return found[name]
+        return self._of_points(name, self.selection(name, self.rows(name)).surrogate)
+
+    def _has_enough(self, name: str) -> bool:
+        return bool(self.rows(name).sum() > (name != self.goal.output))
+
+    def _of_points(self, name: str, alone: Surrogate) -> Surrogate:
+        """From the columns that a quantity depends on, to all of them."""
+        own = self.cases.slice_for(name)
+        return replace(alone, gp=Sliced(alone.gp, own, self.x[self.rows(name)])) if own else alone
+
+    def _pooled(self, name: str) -> dict[str, Surrogate]:
+        """Of the same output at every operating point, if one model does better than several."""
+        operating = self.cases.operating
+        plain = operating.split(name)[1]
+        if plain in self._apart or not self.options.get("pooling", True):
+            return {}
+        names = sorted(
+            filter(self._has_enough, operating.spellings(plain)),
+            key=lambda each: (each != self.goal.output, each not in self.goal.limits),
+        )
+        parts = [
+            Part(
+                self.selection(n, self.rows(n)), self.rows(n), self.cases.slices[operating.owner(n)]
+            )
+            for n in names
+        ]
+        if found := pooled(self.x, parts):
+            return dict(zip(names, found, strict=True))
+        self._apart.add(plain)
+        return {}
 
     def _formula(self, name: str) -> Surrogate | None:
         parts, rows = self.parts(name), self.rows(name)

@@ -1,5 +1,6 @@
 """The chance that a run succeeds and keeps to the limits on outputs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ class Limit(NamedTuple):
 class Feasibility(NamedTuple):
     success: SuccessModel | None
     limits: list[Limit]
+
+    @property
+    def latents(self) -> Sequence[Posterior]:
+        """A run succeeds where each of these is positive."""
+        return self.success.latents if self.success else ()
 
     def log_success(self, points: np.ndarray) -> np.ndarray:
         return self.success.log_chance(points) if self.success else np.zeros(len(points))

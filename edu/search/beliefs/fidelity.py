@@ -54,27 +54,32 @@ class Pooled(Beliefs):
     @cached_property
     def success(self) -> SuccessModel | None:
         """The edge of the coarse level's failures may lie a little off that of the fine level's."""
-        failed = np.r_[self.fine.failed, self.coarse.failed]
-        if not failed.any():
+        if not (self.fine.failed.any() or self.coarse.failed.any()):
             return None
+        (x, succeeded), (rough, worked) = (
+            self.cases.listed(each.x, each.columns, each.failed)
+            for each in (self.fine, self.coarse)
+        )
         alone = self.coarse.success
         size = _MISFIRE_DRIFT * (alone.gp.kernel.variance[0] if alone else 1.0)
-        drift = size * (1 + np.exp(-2 * cdist(self.coarse.x, self.coarse.x, "sqeuclidean")))
-        return SuccessModel(self.x, ~failed, shared=np.pad(drift, (len(self.fine.x), 0)))
+        drift = np.pad(size * (1 + np.exp(-2 * cdist(rough, rough, "sqeuclidean"))), (len(x), 0))
+        return self._classifier(np.vstack([x, rough]), np.r_[succeeded, worked], drift)
 
     def _output(self, name: str) -> Surrogate | None:
         """Each output has a link of its own, and the coarse level may lack it or be useless."""
         rows, rough = np.split(self.rows(name), [len(self.fine.x)])
         if (
-            self.coarse.model(name)
+            self.coarse._has_enough(name)
             and (link := _link(name, self.fine, rows, self.coarse)).is_useful
         ):
             both, coarse = (
                 self.selection(name, np.r_[rows, rough]),
                 self.coarse.selection(name, rough),
             )
-            return link.joined(both, coarse.values)
-        return self.fine.selection(name, rows).surrogate if rows.sum() > 1 else None
+            return self._of_points(name, link.joined(both, coarse.values))
+        if rows.sum() < 2:
+            return None
+        return self._of_points(name, self.fine.selection(name, rows).surrogate)
 
 
 def combined(fine: Beliefs, coarse: Beliefs) -> tuple[Beliefs, Agreement]:
@@ -88,7 +93,7 @@ def combined(fine: Beliefs, coarse: Beliefs) -> tuple[Beliefs, Agreement]:
     if (wild := _wild(link, fine)) is not None:
         kept[row := int(np.flatnonzero(kept)[wild])] = False
         if (without := _link(name, fine, kept, coarse)).is_useful:
-            expected = without.corrected(fine.x[[row]], link.predicted[[wild]])[0]
+            expected = without.corrected(fine.seen_by(name)[[row]], link.predicted[[wild]])[0]
             discounts[row] = Discount(f"the coarse runs lead to expect about {expected:.4g} there")
             link = without
     agreement = Agreement(None)
@@ -103,7 +108,7 @@ def combined(fine: Beliefs, coarse: Beliefs) -> tuple[Beliefs, Agreement]:
         )
         return fine, replace(agreement, warning=warning)
     corrected = np.full(len(coarse.x), np.nan)
-    corrected[coarse.ok] = link.corrected(coarse.x[coarse.ok], coarse.values[coarse.ok])
+    corrected[coarse.ok] = link.corrected(coarse.seen_by(name)[coarse.ok], coarse.values[coarse.ok])
     rough = {**coarse.columns, name: corrected}
     both: dict[str, Any] = {f.name: getattr(fine, f.name) for f in fields(Beliefs) if f.init}
     both |= {
@@ -119,7 +124,8 @@ def uselessness(coarse: Beliefs) -> str:
     """A warning if the coarse runs show by themselves, before any fine run, that they are noise."""
     if coarse.ok.sum() < 7 * len(coarse.space.varied):
         return ""
-    gps = [part.gp for part in coarse.parts(coarse.goal.output).values()]
+    names = coarse.inputs(coarse.goal.output)
+    gps = [coarse.selection(name, coarse.rows(name)).surrogate.gp for name in names]
     # As white noise, z-scores have a log likelihood of minus half their number.
     if not gps or any(gp.log_likelihoods.mean() > _PATTERN - len(gp.y) / 2 for gp in gps):
         return ""
@@ -130,11 +136,12 @@ def uselessness(coarse: Beliefs) -> str:
 
 
 def _link(name: str, fine: Beliefs, rows: np.ndarray, coarse: Beliefs) -> Link:
-    rough, model = coarse.selection(name, coarse.rows(name)), coarse.model(name)
+    rough = coarse.selection(name, coarse.rows(name))
+    model = rough.surrogate if coarse.cases.slice_for(name) else coarse.model(name)
     assert model
     values = fine.selection(name, rows).values if rows.any() else np.empty(0)
     noise = fine.noise if isinstance(fine.noise, float) and name == fine.goal.output else None
-    return Link(model, fine.x[rows], values, rough.focus, rough.resolution, noise)
+    return Link(model, fine.seen_by(name)[rows], values, rough.focus, rough.resolution, noise)
 
 
 def _wild(link: Link, fine: Beliefs) -> int | None:

@@ -39,7 +39,7 @@ class PaperModel:
         self.epsilon = self._unit * float(z_scores.span(search.goal.epsilon, at=0.0))
         self.declared_variance = float(known_variance(z_scores, self.beliefs.noise, 0.0))
         # These count as having given the predicted mean, so that their uncertainty attracts no run.
-        self.believed = np.vstack([search.pending, search.x[~self.beliefs.ok]])
+        self.believed = np.vstack([search.pending, self.beliefs.fruitless])
 
     @cached_property
     def gp(self) -> GaussianProcess:

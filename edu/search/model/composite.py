@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from edu.search.model.gp import GaussianProcess
 from edu.search.model.posterior import LEAST_VARIANCE, Gradient, Posterior, moments
 from edu.search.model.selection import Selection
-from edu.search.model.surrogate import Surrogate, base_samples
+from edu.search.model.slices import OutputModel, joint_normals
+from edu.search.model.surrogate import Surrogate
 from edu.search.model.warps import Warp
 
 # From points (..., d) and each output's values there to the formula's values; NaN where none.
@@ -29,16 +29,17 @@ _STEP = 1e-5  # for the formula's slopes, in scores or in the unit cube
 class Composite(Posterior):
     """Of `warp(function(...))`. The function reads only these `columns` of the points."""
 
-    parts: Mapping[str, Surrogate[GaussianProcess]]
+    parts: Mapping[str, Surrogate[OutputModel]]
     function: Function
     columns: list[int]
     warp: Warp
     x: np.ndarray
+    normals: np.ndarray  # (parts, draws)
 
     def __post_init__(self) -> None:
-        self._normals = base_samples(len(self.parts), _DRAWS)
-        lengths = [part.gp.lengths for part in self.parts.values()] or [np.ones(self.x.shape[1])]
-        self.lengths = np.exp(np.log(lengths).mean(axis=0))
+        gps = [part.gp for part in self.parts.values()]
+        logs = sum((np.log(gp.lengths) * gp.reads for gp in gps), np.zeros(self.x.shape[1]))
+        self.lengths = np.exp(logs / np.maximum(sum(gp.reads for gp in gps), 1))
 
     @cached_property
     def scatter_variance(self) -> float:  # type: ignore[override]
@@ -84,7 +85,7 @@ class Composite(Posterior):
         return {"length_scales": self.lengths.tolist(), "outputs": outputs}
 
     def _draws(self, inputs: list[Any], shift: float = 0.0) -> dict[str, np.ndarray]:
-        parts = zip(self.parts.items(), inputs, self._normals, strict=True)
+        parts = zip(self.parts.items(), inputs, self.normals, strict=True)
         return {name: part.draw(own[0] + shift, own[1], z) for (name, part), own, z in parts}
 
     def _scores(self, x: np.ndarray, draws: dict[str, np.ndarray]) -> np.ndarray:
@@ -106,7 +107,7 @@ class Composite(Posterior):
         slopes = np.nan_to_num((values[:-1] - values[-1]) * weights)
         total = np.zeros_like(x)
         total[:, self.columns] = slopes[count:].sum(axis=1).T
-        for (mean, _, back), slope, normals in zip(inputs, slopes, self._normals, strict=False):
+        for (mean, _, back), slope, normals in zip(inputs, slopes, self.normals, strict=False):
             by_both = np.array([slope, slope * normals[:, None]])
             total += back(*by_both.reshape(2, len(mean), -1, len(x)).sum(axis=2))
         return total
@@ -117,7 +118,7 @@ class Composite(Posterior):
         inputs = [part.gp.marginals(flat) for part in self.parts.values()]
         scores = self._scores(flat, self._draws(inputs))
         mean, sd = moments(scores, 0 * scores)
-        pulls = self._normals[:, : len(scores)] @ np.nan_to_num(scores - mean)
+        pulls = self.normals[:, : len(scores)] @ np.nan_to_num(scores - mean)
         pulls *= sd / np.sqrt((pulls**2).sum(axis=0) + LEAST_VARIANCE**2)
         slopes = [pull / moments(*own)[1] for pull, own in zip(pulls, inputs, strict=True)]
         shape = x.shape[:-1]
@@ -125,7 +126,7 @@ class Composite(Posterior):
 
 
 def composite(
-    parts: Mapping[str, Surrogate[GaussianProcess]],
+    parts: Mapping[str, Surrogate[OutputModel]],
     function: Function,
     columns: list[int],
     runs: Selection,
@@ -135,7 +136,8 @@ def composite(
     distances = np.abs(runs.values / 2 - runs.focus / 2)
     near = 2 * float(np.quantile(distances[distances > 0], 0.1)) if distances.any() else 0.0
     warp = Warp(runs.values, 0.0, runs.focus, max(near, runs.resolution or 0.0), runs.sign)
-    posterior = Composite(parts, function, columns, warp, runs.x)
+    normals = joint_normals([part.gp for part in parts.values()], _DRAWS)
+    posterior = Composite(parts, function, columns, warp, runs.x, normals)
     if not any(part.scatter for part in parts.values()):
         return Surrogate(posterior, warp)
     found = np.sqrt(posterior.scatter_variance) * np.exp(-warp.log_slope(runs.focus))

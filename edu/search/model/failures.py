@@ -4,13 +4,16 @@ Expectation propagation stands in a Gaussian pseudo-observation for each success
 the classifier is an ordinary regression on those (Rasmussen and Williams, 2006, section 3.6).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import log_ndtr
 
 from edu.search.model.fitting import fit
 from edu.search.model.gp import GaussianProcess
 from edu.search.model.kernels import Kernel, Structure
-from edu.search.model.posterior import Scored, hazard
+from edu.search.model.posterior import Posterior, Scored, hazard
+from edu.search.model.slices import Slice, Sliced
 
 # The scatter of the latent function, whose variance is of order 1. It is small because a solver
 # that fails at a setting mostly does so every time.
@@ -18,10 +21,17 @@ _BLUR = 0.05
 
 
 class SuccessModel:
+    """Of cases. A point succeeds if its case does at each of the `slices`, if there are any."""
+
     def __init__(
-        self, x: np.ndarray, succeeded: np.ndarray, shared: np.ndarray | None = None
+        self,
+        x: np.ndarray,
+        succeeded: np.ndarray,
+        shared: np.ndarray | None = None,
+        slices: Sequence[Slice] = (),
+        dimension: int = 0,
     ) -> None:
-        """`shared` is as for a `GaussianProcess`."""
+        """`shared` is as for a `GaussianProcess`. `dimension` is that of a point."""
         structure = Structure.joint(x.shape[1], rough=True, paper_priors=False)
         kernel = structure.kernel(structure.start(0.5))
         signs = np.where(succeeded, 1.0, -1.0)
@@ -40,9 +50,11 @@ class SuccessModel:
             ).kernel
         values, noise = _propagate(x, signs, kernel, shared, *sites)
         self.gp = GaussianProcess(x, values, kernel, noise, mean=0.0, shared=shared)
+        views = [Sliced(self.gp, each, np.empty((0, dimension))) for each in slices]
+        self.latents: Sequence[Posterior] = views or [self.gp]
 
     def log_chance(self, x: np.ndarray) -> np.ndarray:
-        return self.gp.log_mean(x, log_success)
+        return np.sum([latent.log_mean(x, log_success) for latent in self.latents], axis=0)
 
 
 def log_success(mean: np.ndarray, sd: np.ndarray) -> Scored:

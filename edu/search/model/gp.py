@@ -111,10 +111,15 @@ class GaussianProcess(Posterior):
         kernel = self.kernel.structure.kernel(self.kernel.theta[0])
         return GaussianProcess(self.x, self.y, kernel, self.noise[0], self.mean[0], self.shared)
 
-    def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each member's mean and deviation (m, n) of each run, with noise, given all the others."""
-        precision = np.vecdot(self._whiten, self._whiten)
-        return self.y - self.weights / precision, precision**-0.5
+    def leave_one_out(self, folds: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Each member's mean and deviation (m, n) of each run, with noise, given all the others.
+        Runs with the same entry in `folds` are left out together."""
+        if folds is None:
+            precision = np.vecdot(self._whiten, self._whiten)
+            return self.y - self.weights / precision, precision**-0.5
+        covariance = np.linalg.inv(self._whiten @ self._whiten.mT * (folds[:, None] == folds))
+        errors = (covariance @ self.weights[..., None])[..., 0]
+        return self.y - errors, np.sqrt(np.abs(covariance.diagonal(axis1=1, axis2=2)))
 
     def misfit(self, columns: np.ndarray) -> np.ndarray:
         """For other outputs (n, c), the squared Mahalanobis distances (m, c) from a constant."""

@@ -21,6 +21,7 @@ class Posterior(ABC):
     x: np.ndarray  # the runs
     lengths: np.ndarray  # over which the quantity changes, for each column
     scatter_variance: float  # of one run
+    reads: np.ndarray | bool = True  # the columns on which it depends
 
     @abstractmethod
     def components(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, Gradient]:

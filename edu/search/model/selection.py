@@ -16,11 +16,11 @@ from edu.search.model.surrogate import Surrogate
 from edu.search.model.warps import Warp
 
 _NUGGET = 1e-10
-_MOST_RUNS = 200  # more runs than this are thinned while choosing, though not in the final fit
+MOST_RUNS = 200  # more runs than this are thinned while choosing, though not in the final fit
 _EXACT = 1e-4  # the most variance, in scores, that a model of exact results may leave unexplained
 _WARP_COST, _SCATTER_COST = 2.0, 0.3  # in log evidence
 _PIT_COST = 1.0  # for each run, and each unit of log steepness
-_MEMBERS = {50: 8, 120: 4, _MOST_RUNS: 2}  # up to so many runs; more leave less doubt
+_MEMBERS = {50: 8, 120: 4, MOST_RUNS: 2}  # up to so many runs; more leave less doubt
 
 
 class Fit(NamedTuple):
@@ -66,8 +66,8 @@ class Selection:
 
     @cached_property
     def best(self) -> Fit:
-        if len(self.x) > _MOST_RUNS:
-            rows = np.linspace(0, len(self.x) - 1, _MOST_RUNS).astype(int)
+        if len(self.x) > MOST_RUNS:
+            rows = np.linspace(0, len(self.x) - 1, MOST_RUNS).astype(int)
             few = replace(self, x=self.x[rows], values=self.values[rows]).best
             warp = Warp(self.values, few.warp.power, few.warp.centre, few.warp.width, self.sign)
             return self._fit(warp, few.posterior.structure, few.peak, few.has_scatter, 4)

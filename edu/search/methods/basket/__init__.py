@@ -19,6 +19,7 @@ _PARTS = (
     "widening",
     "spreading",
     "discrepancy",
+    "pooling",
 )
 _GONE = ("refining", "second_opinion", "scouting")  # released, so accepted; they change nothing
 OPTIONS = dict.fromkeys(MODEL_PARTS + _PARTS + _GONE, True)

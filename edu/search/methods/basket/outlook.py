@@ -32,7 +32,7 @@ class Outlook:
     def __init__(self, search: Search, pool: np.ndarray) -> None:
         """`pool` holds the points that climbs may start from. Its first ones are random."""
         self.search, beliefs, goal = search, search.beliefs, search.goal
-        self.fitted = search.surrogate.gp.believing(search.x[~beliefs.ok])
+        self.fitted = search.surrogate.gp.believing(beliefs.fruitless)
         loss, best = beliefs.smoothed_loss, beliefs.incumbent
         level = goal.level(best)
         marks = np.array([best, best + goal.epsilon, level + goal.epsilon, *np.nan_to_num(loss)])

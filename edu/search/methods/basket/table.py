@@ -17,6 +17,7 @@ from edu.search.answers.choosing import PRICE, merit_of
 from edu.search.answers.optima import hope_of
 from edu.search.answers.rating import Costs, Judge
 from edu.search.methods.basket.choice import Choice
+from edu.search.model.failures import log_success
 from edu.search.model.link import spread_of
 from edu.search.model.posterior import Posterior
 
@@ -131,9 +132,9 @@ class TableFiller:
         for limit in search.beliefs.feasibility.limits:
             gp = limit.posterior
             models.append((gp, np.exp(limit.log_chance(points)), gp.scatter_variance))
-        if success := search.beliefs.success:
-            noise = 0.5 * float(np.median(success.gp.predict(points)[1])) ** 2
-            models.append((success.gp, np.exp(success.log_chance(points)), noise))
+        for latent in search.beliefs.feasibility.latents:
+            noise = 0.5 * float(np.median(latent.predict(points)[1])) ** 2
+            models.append((latent, np.exp(latent.log_mean(points, log_success)), noise))
         unsure = np.array([chance * (1 - chance) for _, chance, _ in models]).clip(0)
         unsure[0] += 1e-3
         for (gp, _, noise), share in zip(models, unsure / unsure.sum(axis=0), strict=True):

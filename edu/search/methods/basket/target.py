@@ -68,7 +68,7 @@ class GapFiller:
 
     def _approach(self, pending: np.ndarray) -> Choice:
         """The run expected to come nearest to the target, worth its gain in band widths."""
-        gp = self.gp.believing(np.vstack([pending, self.search.x[~self.search.beliefs.ok]]))
+        gp = self.gp.believing(np.vstack([pending, self.search.beliefs.fruitless]))
         goal, warp = self.search.goal, self.search.surrogate.warp
         nearest = (self.side * np.r_[warp(self.values), self.gp.predict_mean(pending)]).min()
         gain = partial(log_improvement, best=nearest)
