@@ -8,10 +8,18 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 edu init . >/dev/null
 cp -r "$fixtures"/format-1/{campaign.yaml,deck} .
-printf 'x,y,f\n0.9,0.1,0.61\n' >earlier.csv
+sed -i 's/^  y: {/&per_operating_point: true, /; s/output: f/output: total/' campaign.yaml
+cat >>campaign.yaml <<END
+operating_points: {idle: {RPM: 1200}, cruise: {RPM: 2000}}
+prepare: {command: touch mesh}
+derived: {total: idle.f + cruise.f}
+END
+printf 'x,idle.y,cruise.y,idle.f,cruise.f\n0.9,0.1,0.1,0.61,0.61\n' >earlier.csv
 edu import campaign.yaml earlier.csv
-SLOW=1 snakemake --configfile campaign.yaml --cores 2 &
-until [ -e fixture/cases/0005/result.json ] && [ -e fixture/cases/0006/attempts/001.log ]; do sleep 0.5; done
+SLOW=1 snakemake --configfile campaign.yaml --cores 4 &
+until ls fixture/cases/{0005.{idle,cruise}/result.json,0006.idle/attempts/001.log} &>/dev/null; do
+    sleep 0.5
+done
 edu cancel fixture
 wait || true
 edu withdraw fixture 3 --reason "bad mesh"

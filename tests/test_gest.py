@@ -99,3 +99,22 @@ def test_a_vocs_that_does_not_fit_is_a_value_error(changes, words):
     vocs = VOCS(**{"variables": SQUARE, "objectives": {"f": "MINIMIZE"}} | changes)
     with pytest.raises(ValueError, match=words):
         EduGenerator(vocs, epsilon=0.1)
+
+
+def test_variables_and_outputs_can_belong_to_operating_points():
+    vocs = VOCS(
+        variables={"idle.x": [0, 1], "cruise.x": [0, 1]},
+        objectives={"f": "MINIMIZE"},
+        constraints={"idle.y": ["GREATER_THAN", 0.04]},
+    )
+    places = {"idle": {"speed": 0.3}, "cruise": {"speed": 0.6}}
+    keys = {"operating_points": places, "derived": {"f": "idle.y + cruise.y"}, "method": "basket"}
+    generator = EduGenerator(vocs, epsilon=0.01, **keys)
+    for _ in range(3):
+        generator.ingest(
+            [
+                point | {f"{n}.y": (point[f"{n}.x"] - x["speed"]) ** 2 for n, x in places.items()}
+                for point in generator.suggest(4)
+            ]
+        )
+    assert 0.04 <= generator.basket().objective.min() < 0.05

@@ -143,11 +143,19 @@ class CaseJob:
             if case.has_folder():
                 raise
             return End(time.time(), "interrupted", FOLDER_LOST, needs_proof=True)
-        seen = self._watch(attempt).run()
+        seen = self._watch(attempt).run(self._script(attempt.step))
         now, job = time.time(), Ending()
         if seen.exit_code is not None:
             job = self.scheduler.own_ending(attempt.start.time)
         return witnesses.end_of(solver, case, attempt, seen, job, now)
+
+    def _script(self, step: Step) -> str:
+        solver = self.level.solver()
+        if self.case.part != PREPARE:
+            return solver.script() if step.name == "solver" else solver.step_script(step.command)
+        # A mesher needs the solver's environment, as a command of `before` does.
+        first = self.campaign.cases_of(self.case.number)[1]
+        return self.campaign.variant_of(first).solver().step_script(solver.script())
 
     def _must_step_aside(self, attempt: Attempt) -> bool:
         """It was queued before its node was found bad. Only once: there may be no other node."""

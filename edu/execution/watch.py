@@ -70,10 +70,7 @@ class Watch:
         position = self.solver.position if self.attempt.step.name == "solver" else lambda _: None
         self._pace = PaceLog(self.attempt.file("pace"), lambda: position(self.case.folder))
 
-    def run(self) -> Seen:
-        step = self.attempt.step
-        is_solver = step.name == "solver"
-        script = self.solver.script() if is_solver else self.solver.step_script(step.command)
+    def run(self, script: str) -> Seen:
         leftovers.keep_orphans()
         with self.attempt.log.open("ab") as log:
             child = subprocess.Popen(

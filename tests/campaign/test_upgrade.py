@@ -1,4 +1,4 @@
-"""What the first release wrote, queued or is still running goes on under this one."""
+"""What a release wrote, queued or is still running goes on under this one."""
 
 import itertools
 import json
@@ -18,7 +18,7 @@ from support.waiting import wait_for
 from support.workdir import SLURM
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "f7f59e2"
+RELEASES = {1: "f7f59e2", 2: "b190f94"}
 
 
 def facts(folder):
@@ -44,7 +44,7 @@ def test_each_format_opens_whole_and_then_outlives_its_cases(fixture_of, version
     statuses = [run.status for run in before[0]]
     assert statuses == ["ok", "ok", "failed", "withdrawn", "ok", "ok", "pending"]
     put_into_force(Campaign.read(folder))
-    assert json.loads((folder / "campaign.json").read_text())["format"] == 2
+    assert json.loads((folder / "campaign.json").read_text())["format"] == max(version, 2)
     shutil.rmtree(folder / "cases")
     assert facts(folder) == before
 
@@ -91,8 +91,9 @@ def test_the_releases_module_names_still_import():
 
 
 @pytest.mark.cluster
-def test_the_releases_working_directory_and_jobs_go_on_after_an_upgrade(cluster, work, tmp_path):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_releases_working_directory_and_jobs_go_on(cluster, work, tmp_path, version):
+    archive = subprocess.run(["git", "archive", RELEASES[version]], cwd=ROOT, capture_output=True)
     if archive.returncode:
         (pytest.fail if os.environ.get("EDU_REQUIRE_ALL") else pytest.skip)("needs git history")
     release, installed = tmp_path / "release", tmp_path / "installed"
@@ -110,7 +111,7 @@ def test_the_releases_working_directory_and_jobs_go_on_after_an_upgrade(cluster,
     work.await_starts(3)
     wait_for(lambda: len(cluster.jobs(work.identity())) == 4)
     driver.kill()
-    assert not (work.folder / "records").exists()
+    assert (work.folder / "records").exists() == (version > 1)
 
     installed.unlink()
     installed.symlink_to(ROOT)

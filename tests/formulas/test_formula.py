@@ -94,6 +94,8 @@ def test_a_formula_without_a_value_says_why(text, reason):
         ("{{ a }}", "braces"),
         ("sqr(a)", "Did you mean 'sqrt'"),
         ("a.__class__", "no dot"),
+        ("a.b.c", "no dot"),
+        ("a.max(1)", "no function"),
         ("2 a", "unexpected 'a'"),
         ("(a + ", "cannot be read"),
         ("a | nothing", "nothing"),

@@ -4,6 +4,7 @@ The fine level is the stand-in. The coarse one is a script that gives no proof o
 whose table looks whole at every step. Both exit 0 when they are signalled.
 
 The long form: PYTHONPATH=tests python -m support.soak
+With three operating points and `prepare` in place of the coarse level, add the word `points`.
 """
 
 import json
@@ -11,6 +12,7 @@ import os
 import random
 import shutil
 import signal
+import sys
 import tempfile
 import time
 from collections import Counter
@@ -19,6 +21,7 @@ from pathlib import Path
 import yaml
 
 from support.cluster import temporary_cluster
+from support.operating import noted
 from support.waiting import wait_for
 from support.workdir import SLURM, Workdir
 
@@ -26,14 +29,16 @@ SIGNALS = [signal.SIGKILL] * 5 + [signal.SIGHUP, signal.SIGINT, signal.SIGTERM]
 # The lock outlives neither the solver nor its node, and so shows two of them in one folder.
 LAUNCHER = """\
 control=$TEST_WORKDIR/control
-note() { echo "$1 $EDU_CASE" >>"$control/ledger"; }
+case=$(basename "$PWD")
+note() { echo "$1 $case" >>"$control/ledger"; }
 trap 'exit 0' TERM
 [ -e "$control/broken-$SLURMD_NODENAME" ] && { note broken; echo "Illegal instruction"; exit 132; }
-exec 9>"$control/$EDU_CASE.lock"
+exec 9>"$control/$case.lock"
 flock --nonblock 9 || note overlap
-[ -e "$TEST_WORKDIR/campaigns/test/records/$(printf %04d "$EDU_CASE")/result.json" ] && note rerun
+[ -e "$TEST_WORKDIR/campaigns/test/records/$case/result.json" ] && note rerun
 # With no proof of finishing, a fault in its last moment means that it resumes at its last step.
 [ "$(cat state 2>/dev/null)" = 10 ] && ending=resumed-at-the-end
+[ -z "$EDU_OPERATING_POINT" ] || [ "$(cat mesh)" = "$(grep bowl params.json)" ] || note mispaired
 note start
 while [ -e "$control/hold-$EDU_CASE" ]; do sleep 0.2; done
 "$@" || exit
@@ -48,9 +53,19 @@ for step in $(seq $(cat state 2>/dev/null || echo 1) 10); do
     echo $step >state.new && mv state.new state
 done
 """
+MESHER = """\
+echo half >>mesh
+sleep $(awk "BEGIN { print ${EDU_STANDIN_SECONDS:-0} / 2 }")
+[ "$(cat mesh)" = half ] && grep bowl params.json >mesh
+"""
+OPERATING_POINTS = {
+    "idle": {"RPM": 1200, "CN": 44},
+    "town": {"RPM": 1500, "CN": 46, "job": {"tasks": 32}},
+    "cruise": {"RPM": 1800, "CN": 48},
+}
 
 
-def configure(work, budget, coarse=0):
+def configure(work, budget, coarse=0, operating=False):
     def launched(program):
         return f'${{SLURM_JOB_ID:+srun --ntasks=1}} bash "$TEST_WORKDIR/launch.sh" {program}'
 
@@ -68,6 +83,18 @@ def configure(work, budget, coarse=0):
         simulator["checkpoints"] = "state"
         simulator["outputs"] = {"CA50": {"file": "table.dat", "column": "CA50", "unit": "CAD"}}
         config["coarse"] = {"runs": coarse, "simulator": simulator, "job": {"tasks": 32}}
+    if operating:
+        work.write("mesher.sh", MESHER)
+        own = {"per_operating_point": True}
+        config["parameters"] = {n: config["parameters"][n] | own for n in ("SOI", "GPP")}
+        config["parameters"]["bowl"] = {"low": 0, "high": 1}
+        config["parameters"]["SOI"]["high"] = -8
+        config["operating_points"], config["search"]["spread_over"] = OPERATING_POINTS, None
+        config["derived"] = {"mean": "bowl + (idle.CA50 + town.CA50 + cruise.CA50) / 3"}
+        config["objective"]["output"] = "mean"
+        mesher = launched('bash "$TEST_WORKDIR/mesher.sh"')
+        config["prepare"] = {"command": f"{mesher} # which reads params.json", "job": {"tasks": 16}}
+        config["prepare"]["finished_when"] = {"file": "mesh", "pattern": "bowl"}
     work.write("config/config.yaml", yaml.safe_dump(config, sort_keys=False))
 
 
@@ -115,13 +142,13 @@ class Faults:
         recent = folders[-4:] if self.rng.random() < 0.4 else folders
         folder = self.rng.choice(recent)
         if not (self.work.folder / "records" / folder.name / "result.json").exists():
-            self.lost_under_way.add(int(folder.name))
+            self.lost_under_way.add(folder.name)
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def soak(cluster, work, *, budget, coarse, pace, kills, faults, seed):
+def soak(cluster, work, *, budget, coarse, pace, kills, faults, seed, operating=False):
     """Returns the faults that were dealt, the harm that was done, and what it all took."""
-    configure(work, budget, coarse)
+    configure(work, budget, coarse, operating)
     expected, cases = undisturbed(work), budget + coarse
     work.env["EDU_STANDIN_SECONDS"] = str(pace)
     work.hold(cases)  # so that the campaign outlasts the faults, however quick the machine
@@ -133,7 +160,7 @@ def soak(cluster, work, *, budget, coarse, pace, kills, faults, seed):
     for kill in range(kills):
         driver = work.start(*SLURM)
         if kill in due or rng.random() < 0.8:  # the others die as they start up
-            wait_for(lambda d=driver: "runs to go" in d.printed() or d.poll() is not None)
+            wait_for(lambda d=driver: " to go" in d.printed() or d.poll() is not None)
         if kill in due:
             getattr(dealer, due[kill])()
         time.sleep(rng.expovariate(1 / 2))
@@ -152,18 +179,19 @@ def soak(cluster, work, *, budget, coarse, pace, kills, faults, seed):
         [json.loads(file.read_text()) for place in records for file in place.glob(f"*.{end}.json")]
         for end in ("start", "end")
     )
-    twice = {case for case, count in work.events("finish").items() if count > 1}
+    twice = {case for case, count in noted(work, "finish").items() if count > 1}
     return dealt, {
         "lost": cases - sum(status in ("ok", "misfire") for status in work.statuses()),
         "finished twice": len(twice - dealer.lost_under_way),
-        "started with a result": work.events("rerun").total(),
-        "two solvers in a folder": work.events("overlap").total(),
+        "started with a result": noted(work, "rerun").total(),
+        "two solvers in a folder": noted(work, "overlap").total(),
+        "on the wrong mesh": noted(work, "mispaired").total(),
         "table differs": (work.folder / "results.csv").read_text() != expected,
     }, {
         "finished under fire": finished_in_time,
         "folders deleted under way": len(dealer.lost_under_way),
-        "starts on a broken node": work.events("broken").total(),
-        "resumed at the last step": work.events("resumed-at-the-end").total(),
+        "starts on a broken node": noted(work, "broken").total(),
+        "resumed at the last step": noted(work, "resumed-at-the-end").total(),
         "attempts": len(starts),
         "from a checkpoint": sum(start["progress"] is not None for start in starts),
         **Counter(end["outcome"] for end in ends),
@@ -179,6 +207,9 @@ if __name__ == "__main__":
         all_faults = {"node_failure": 30, "preemption": 10, "broken_node": 2}
         all_faults |= {"controller_outage": 3, "deleted_folder": 20}
         sizes = {"budget": 30, "coarse": 40, "pace": 40, "kills": 300, "faults": all_faults}
+        if sys.argv[1:] == ["points"]:
+            sizes = {"budget": 15, "coarse": 0, "pace": 24, "kills": 100, "operating": True}
+            sizes["faults"] = {"node_failure": 10, "preemption": 2}
         try:
             print(*map(dict, soak(test_cluster, workdir, **sizes, seed=0)), sep="\n")
         finally:

@@ -13,7 +13,7 @@ from edu.space.operating import SECTIONS
 Fidelity = Literal["fine", "coarse"]
 PREPARE = "prepare"
 _SHAPE = ("nodes", "tasks", "cpus_per_task", "memory")
-_INHERITED = ("template", "constants", "verbatim", "setup", "licence_pattern", "harmless_pattern")
+_INHERITED = ("template", "constants", "verbatim", "licence_pattern", "harmless_pattern")
 
 
 class Variant(NamedTuple):
@@ -50,7 +50,7 @@ class Prepare(Section):
         "What it writes is put in each case's folder.",
     )
     setup: str | list[str] | None = Field(
-        None, description="Shell lines to run first; by default those of `simulator.setup`."
+        None, description="Shell lines to run first, after those of `simulator.setup`."
     )
     finished_when: Proof | None = Field(
         None, description="What shows that it ran to its end, as for `kind: command`."
