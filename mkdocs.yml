@@ -27,6 +27,7 @@ nav:
       - OpenFOAM: openfoam.md
       - Parameters: parameters.md
       - Outputs and formulas: outputs.md
+      - Several operating points: operating-points.md
       - Earlier runs: earlier-runs.md
       - A table for a controller: calibration.md
       - Coarse runs: coarse.md

@@ -1,6 +1,7 @@
 """The search as a generator for Xopt, Optimas and libEnsemble, by their gest-api standard."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 try:
@@ -34,12 +35,13 @@ class EduGenerator(Generator):
 
     The VOCS's constraints limit outputs. With a `target`, the distance of the objective from it
     is minimized. `suggest()` gives `batch_size` points. Other keywords go to `Optimizer`.
+    Several objectives make a trade-off, and `epsilon` then maps each one's name to its own.
     """
 
     def __init__(
         self,
         vocs: standard.VOCS,
-        epsilon: float,
+        epsilon: float | Mapping[str, float],
         *,
         target: float | None = None,
         batch_size: int = 5,
@@ -48,31 +50,38 @@ class EduGenerator(Generator):
         super().__init__(vocs)
         self.vocs = vocs
         self.batch_size = whole(batch_size, "batch_size", least=1)
-        ((self._output, objective),) = vocs.objectives.items()
-        goal = "minimize" if target is None else "target"
-        if isinstance(objective, standard.MaximizeObjective):
-            if target is not None:
-                raise UserError(f"With a target, declare '{self._output}' as MINIMIZE.")
-            goal = "maximize"
+        goals = {
+            name: "maximize" if isinstance(objective, standard.MaximizeObjective) else "minimize"
+            for name, objective in vocs.objectives.items()
+        }
+        (self._output, goal), *others = goals.items()
+        if target is not None and (others or goal == "maximize"):
+            raise UserError(f"With a target, declare '{self._output}' alone, and as MINIMIZE.")
+        keys: dict[str, Any] = {"epsilon": epsilon, "output": self._output, "target": target}
+        keys["goal"] = goal if target is None else "target"
+        if others:
+            if not isinstance(epsilon, Mapping) or epsilon.keys() != goals.keys():
+                raise UserError(
+                    f"The VOCS has {len(goals)} objectives, so give an epsilon for each, as in "
+                    f"epsilon={dict.fromkeys(goals, 0.1)}."
+                )
+            keys = {"pareto": {n: {"goal": goals[n], "epsilon": epsilon[n]} for n in goals}}
         self.optimizer = Optimizer(
             {name: _parameter(name, variable) for name, variable in vocs.variables.items()},
-            epsilon,
-            goal=goal,
-            target=target,
             limits={name: _limit(name, limit) for name, limit in vocs.constraints.items()},
-            **{"output": self._output} | settings,
+            **keys | settings,
         )
         self._formulas = settings.get("derived") or {}
 
     def _validate_vocs(self, vocs: standard.VOCS) -> None:
-        if len(vocs.objectives) != 1:
+        if not 1 <= len(vocs.objectives) <= 4:
             raise UserError(
-                f"The VOCS has {len(vocs.objectives)} objectives. Keep one, and make any others "
-                "constraints or observables."
+                f"The VOCS has {len(vocs.objectives)} objectives. Keep one to four, and make any "
+                "others constraints or observables."
             )
-        ((name, objective),) = vocs.objectives.items()
-        if not isinstance(objective, standard.MinimizeObjective | standard.MaximizeObjective):
-            raise UserError(f"Declare the objective '{name}' as MINIMIZE or MAXIMIZE.")
+        for name, objective in vocs.objectives.items():
+            if not isinstance(objective, standard.MinimizeObjective | standard.MaximizeObjective):
+                raise UserError(f"Declare the objective '{name}' as MINIMIZE or MAXIMIZE.")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly so many new points, with the constants. They are pending until ingested."""
@@ -93,6 +102,10 @@ class EduGenerator(Generator):
     def basket(self) -> "pd.DataFrame":
         """One row for each distinct tolerable solution, as `Optimizer.basket` gives."""
         return self.optimizer.basket()
+
+    def front(self) -> "pd.DataFrame":
+        """The runs of a trade-off that no other beats, as `Optimizer.front` gives."""
+        return self.optimizer.front()
 
 
 def _parameter(name: str, variable: Any) -> Parameter | dict[str, Any]:

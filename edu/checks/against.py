@@ -20,6 +20,7 @@ class Output:
     unit: str
     origin: str
     """Where the value came from, or why there is none."""
+    is_curve: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Trial:
             value = (
                 "has no value" if output.value is None else f"= {output.value:.10g} {output.unit}"
             )
+            value = "is a curve" if output.is_curve else value
             lines += [f"  {name} {value}".rstrip(), f"      {output.origin}"]
         return [*lines, f"The campaign would record it as {self.status}."]
 
@@ -49,7 +51,9 @@ def check_against(
     campaign = campaign.at("fine", _operating_point(campaign, folder))
     config = campaign.config
     verdict, reading = read_by_hand(campaign, folder, log)
-    values, reasons = config.formulas.apply(_params(campaign, folder), reading.outputs)
+    values, reasons = config.formulas.apply(
+        _params(campaign, folder), reading.outputs, reading.curves | campaign.data
+    )
     declared = getattr(config.simulator, "outputs", {})
     units = reading.units | {name: each.unit for name, each in config.derived.items()}
     origins = reading.origins | {n: f"the formula {x.formula}" for n, x in config.derived.items()}
@@ -59,6 +63,7 @@ def check_against(
             values.get(name),
             units.get(name, ""),
             reasons.get(name) or origins.get(name) or _no_origin(name, reading),
+            name in reading.curves,
         )
         for name in [*named, *config.used_outputs, *declared, *values, *reasons]
     }
@@ -75,7 +80,7 @@ def check_against(
         findings.warnings += [
             f"{name} has no value: {output.origin}"
             for name, output in outputs.items()
-            if output.value is None
+            if output.value is None and name not in reading.curves
         ]
     if config.simulator.after:
         findings.warnings.append(f"simulator.after was not run in {folder}: run it there first.")

@@ -89,7 +89,7 @@ def solved(findings: "Findings", request: "Request") -> "LookupTable":
 
 
 def _files(directory: Path, out: Path | None) -> tuple[Path, Path]:
-    from edu.steps.collect import TABLES
+    from edu.steps.collect import CASES, FRONT, TABLES
 
     out = out or directory
     if out == directory or out.is_dir():
@@ -97,6 +97,6 @@ def _files(directory: Path, out: Path | None) -> tuple[Path, Path]:
     stem = out.with_suffix("") if out.suffix.lower() in (".csv", ".nc") else out
     files = Path(f"{stem}.csv"), Path(f"{stem}.nc")
     for file in files:
-        if file.resolve() in [(directory / name).resolve() for name in TABLES]:
+        if file.resolve() in [(directory / name).resolve() for name in (*TABLES, CASES, FRONT)]:
             raise UserError(f"--out: {file} holds simulated results. Choose another name.")
     return files

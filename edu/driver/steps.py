@@ -216,7 +216,14 @@ class Driver:
     def _line(self, case: Case, result: Result) -> str:
         about = case.describe()
         config = self.campaign.at(about["fidelity"], case.part).config
-        return summary.case_line(config, case, result, about["fidelity"], about["params"])
+        return summary.case_line(
+            config,
+            case,
+            result,
+            about["fidelity"],
+            about["params"],
+            case.curves() | self.campaign.data,
+        )
 
     @step
     def collect(self, number: int) -> None:

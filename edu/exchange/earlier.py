@@ -101,7 +101,7 @@ def _point_of(config: Config, cases: list[Earlier]) -> Earlier:
     results = {case.part: case.result for case in cases}
     runs = {part: Run(0, 0, {}, **vars(result)) for part, result in results.items()}
     whole = joined(runs[cases[0].part], runs, {})
-    result = Result(**{name: getattr(whole, name) for name in vars(cases[0].result)})
+    result = Result(**{name: getattr(whole, name) for name in cases[0].result.facts})
     return replace(
         cases[0], params=config.operating.completed(params), result=result, cases=results
     )
@@ -188,7 +188,7 @@ def from_folder(
     config, known = level.config, _at(part, known)
     if owner and case and record:
         former = owner.at(record.fidelity, case.part)
-        result = _reread(level, former, folder, record.result)
+        result = _reread(level, former, folder, replace(record.result, curves=case.curves()))
         theirs = {name: parameter.unit for name, parameter in former.config.parameters.items()}
         ours = {name: parameter.unit for name, parameter in config.parameters.items()}
         params = _converted(record.params, theirs, ours, folder, notes)
@@ -209,7 +209,7 @@ def from_folder(
 def _reread(ours: Campaign, owner: Campaign, folder: Path, recorded: Result) -> Result:
     """Another campaign's reading stands, unless this one reads the same files otherwise."""
     needed = set(ours.config.needs.objective)
-    if recorded.status == "ok" and not recorded.outputs.keys() >= needed:
+    if recorded.status == "ok" and not {*recorded.outputs, *recorded.curves} >= needed:
         return _read(ours, folder, is_vouched_for=True)
     is_same_kind = ours.config.simulator.kind == owner.config.simulator.kind
     is_outdated = is_same_kind and ours.reading_digest != owner.reading_digest
@@ -226,7 +226,14 @@ def _read(campaign: Campaign, folder: Path, is_vouched_for: bool = False) -> Res
     if reading.status == "failed" or not (is_vouched_for or verdict.state == "finished"):
         reason = reading.reason if reading.status == "failed" else verdict.reason
         raise UserError(f"{folder}: {reason.rstrip('.')}. Leave that folder out.")
-    return Result(reading.status, reading.outputs, reading.units, reading.reason, reading.source)
+    return Result(
+        reading.status,
+        reading.outputs,
+        reading.units,
+        reading.reason,
+        reading.source,
+        curves=reading.curves,
+    )
 
 
 def _converted(

@@ -1,11 +1,14 @@
 """Adding earlier runs. They inform the search and cost nothing of the budget."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from edu.campaign.config import MAX_BUDGET, Config
 from edu.campaign.store.campaign import Campaign
+from edu.campaign.store.case import Result
+from edu.campaign.store.curves import digest_of_curves, save_curves
 from edu.campaign.store.runs import Run, formula_notes, read_runs, recorded_runs
 from edu.errors import UserError
 from edu.exchange.earlier import Earlier, as_points, case_folders, from_folder, from_table
@@ -112,8 +115,17 @@ def _store(campaign: Campaign, found: list[Earlier], sources: Sequence[Path]) ->
         stored = {
             "sources": [str(source) for source in sources],
             "runs": [
-                {"params": r.params, **asdict(r.result), "origin": r.origin, "digest": r.digest}
-                | ({"cases": {p: asdict(x) for p, x in r.cases.items()}} if r.cases else {})
+                {
+                    "params": r.params,
+                    **_told(campaign, r.result),
+                    "origin": r.origin,
+                    "digest": r.digest,
+                }
+                | (
+                    {"cases": {p: _told(campaign, x) for p, x in r.cases.items()}}
+                    if r.cases
+                    else {}
+                )
                 for r in matched.new
             ],
         }
@@ -124,6 +136,15 @@ def _store(campaign: Campaign, found: list[Earlier], sources: Sequence[Path]) ->
     for case in matched.replaced:
         write_once(campaign.withdrawal_file(case), to_json({"reason": REPLACED}))
     return matched
+
+
+def _told(campaign: Campaign, result: Result) -> dict[str, Any]:
+    """Its facts. Its curves go to a file that they name."""
+    if not result.curves:
+        return result.facts
+    name = f"curves/{digest_of_curves(result.curves)}.npz"
+    save_curves(campaign.directory / "imports" / name, result.curves)
+    return result.facts | {"curves_file": name}
 
 
 def _sources(campaign: Campaign) -> dict[int, Source]:

@@ -77,6 +77,9 @@ def read_run_table(
             },
         )
     except MissingColumnsError as error:
+        if curves := [name for name in needed if name in config.needs.curves]:
+            why = f"If {curves[0]} is a curve, no table can hold it: import the cases' folders."
+            raise MissingColumnsError(f"{error} {why}") from None
         if config.objective.output not in config.derived:
             raise
         why = f"{config.objective.output} is a formula, and is always computed afresh."

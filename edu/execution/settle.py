@@ -72,9 +72,8 @@ def read(campaign: Campaign, case: Case) -> Result:
         return Result("failed", reason=str(error))
     solved = solved_by(case.attempts())
     log_tail = tail(solved.log) if solved and reading.status == "failed" else ""
-    return Result(
-        reading.status, reading.outputs, reading.units, reading.reason, reading.source, log_tail
-    )
+    facts = reading.status, reading.outputs, reading.units, reading.reason, reading.source
+    return Result(*facts, log_tail, curves=reading.curves)
 
 
 def conclude(campaign: Campaign, case: Case) -> None:

@@ -1,6 +1,7 @@
 """What is known of a campaign, worked out once for all that show it."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ import numpy as np
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt
 from edu.campaign.store.records import name_of
-from edu.campaign.store.runs import Run, best_of, caveat, read_runs, value_of
+from edu.campaign.store.runs import Run, best_of, caveat, read_runs
 from edu.findings.quantities import Quantity, parameter_quantity
 from edu.status.summary import objective_name
 from edu.steps.propose import in_space, informed_optimizer
@@ -38,6 +39,7 @@ class Findings:
         self.placed = in_space(campaign, self.runs)
         """The runs that have a value for each of today's parameters."""
         self.best = best_of(campaign, self.placed)
+        self.has_a_best = not (self.goal.is_relative or self.goal.trade_off)
         self.caveat = caveat(campaign, self.runs)
 
         units = {name: unit for run in self.runs for name, unit in run.units.items()}
@@ -48,7 +50,7 @@ class Findings:
         self.objective = Quantity(objective_name(config), self.output.unit, resolution)
         self.other_outputs = {
             other: Quantity(other, units.get(other, ""))
-            for other in [*config.objective.limits, *(n for r in self.runs for n in r.outputs)]
+            for other in [*self.goal.names, *(n for r in self.runs for n in r.outputs)]
             if other != name
         }
         self.parameters = {
@@ -65,10 +67,11 @@ class Findings:
     @cached_property
     def threshold(self) -> float:
         """The worst objective that is tolerable; NaN if unknown, or not the same for all runs."""
-        if self.goal.is_relative:
+        if self.goal.is_relative or self.goal.trade_off:
             return math.nan
-        values = [value_of(run, self.output.name) if run.counts else math.nan for run in self.runs]
-        loss = self.goal.threshold(values, [run.outputs for run in self.runs])
+        runs = [run for run in self.scored if run.counts]
+        values = [run.judged[self.output.name] for run in runs]
+        loss = self.goal.threshold(values, [run.judged for run in runs])
         return self.goal.sign * loss
 
     @property
@@ -80,7 +83,10 @@ class Findings:
     def criterion(self) -> str:
         """What makes a run tolerable, to follow the words "tolerable when"."""
         output, (low, high) = self.output, self.tolerable_outputs
-        if math.isnan(self.threshold):
+        if aims := self.config.objective.pareto:
+            sizes = (f"{self.quantity(n).in_words(aim.epsilon)} in {n}" for n, aim in aims.items())
+            terms = [f"it is within {' and '.join(sizes)} of a run on the front"]
+        elif math.isnan(self.threshold):
             epsilon = output.in_words(self.goal.epsilon)
             best = "the best run's"
             if self.goal.is_relative:
@@ -98,13 +104,28 @@ class Findings:
                 for side, end in zip(("least", "most"), limit, strict=True)
                 if end is not None
             ]
-        return " and ".join(terms)
+        varying = [
+            f"{n} by {self.parameters[n].in_words(p.varies_by)}"
+            for n, p in self.spans.items()
+            if p.varies_by
+        ]
+        worst = f", at the worst that is expected if one varies {' and '.join(varying)}"
+        return " and ".join(terms) + worst * bool(varying)
+
+    def quantity(self, name: str) -> Quantity:
+        return self.other_outputs.get(name, self.output)
+
+    @property
+    def worst(self) -> dict[str, Quantity]:
+        """With `varies_by`, the columns of what is judged at its worst."""
+        names = self.goal.names if self.config.varies else ()
+        return {name: replace(self.quantity(name), name=f"worst {name}") for name in names}
 
     @property
     def judged_by(self) -> list[str]:
         """The names that the limits and the preference use."""
         known = {*self.other_outputs, *self.parameters}
-        return [*self.goal.limits, *(self.goal.prefer.names(known) if self.goal.prefer else ())]
+        return [*self.goal.names[1:], *(self.goal.prefer.names(known) if self.goal.prefer else ())]
 
     @cached_property
     def preferred(self) -> Quantity | None:

@@ -8,10 +8,13 @@ from numbers import Real
 from typing import Any
 
 import jinja2
+import numpy as np
 from jinja2 import nodes
 from jinja2.visitor import NodeTransformer
 
 from edu.errors import UserError, suggestion
+from edu.formulas import curves
+from edu.formulas.curves import Curve, CurveError
 from edu.formulas.sandbox import FUNCTIONS, Sandbox
 
 MAX_CHARACTERS = 5000
@@ -21,6 +24,7 @@ _TYPESET = str.maketrans("\u2212\u2013\u00d7\u00b7", "--**")
 # What stands for the dot of `idle.ISFC` in a compiled name. Typed, it is a multiplication.
 _DOT = "\u00b7"
 _CALLABLE = [name for name, function in FUNCTIONS.items() if callable(function)]
+_CALLABLE += curves.REDUCTIONS
 # Jinja2 wants a digit on each side of a decimal point. Quoted words match first, and stay.
 _BARE_POINT = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])(?:\.\d+|\d+\.(?!\d))""")
 
@@ -54,6 +58,7 @@ class Formula:
             if isinstance(part, nodes.Name) and not any(part is function for function in called)
         ]
         self.names = tuple(name for name in dict.fromkeys(used) if name != "pi")
+        self.reduces = any(getattr(each, "name", "") in curves.REDUCTIONS for each in called)
         try:
             self._compute = _compile(tree)
         except (jinja2.TemplateSyntaxError, SyntaxError, RecursionError) as error:
@@ -70,18 +75,26 @@ class Formula:
         given = {name: _plain(known.get(name)) for name in (*self.names, "pi")}
         given = {name: value for name, value in given.items() if value is not None}
         try:
-            result = self._compute(_undotted(given))
+            if self.reduces or any(isinstance(each, Curve) for each in given.values()):
+                result = self._of_arrays(given)
+                result = result[()] if isinstance(result, np.ndarray) else result
+            else:
+                result = self._compute(_undotted(given))
             if isinstance(result, jinja2.Undefined):
                 str(result)  # a missing name raises here
                 cause = "no branch applies"
             elif isinstance(result, complex):
                 cause = "it takes a root of a negative number"
+            elif isinstance(result, Curve):
+                cause = "it gives a curve. Reduce that to a number, as with rms(...)"
             elif not isinstance(result, Real):
                 cause = f"it gives {result!r:.40}, not a number"
             elif math.isfinite(result):
                 return float(result)
             else:
-                cause = "it overflows"
+                cause = "it overflows" if math.isinf(result) else "it is not a number"
+        except CurveError as error:
+            raise NoValue(f"{self.text} has no value: {error}") from None
         except Exception as error:  # an expression can raise anything
             if missing := re.fullmatch(r"'([\w.]+)' is undefined", str(error).replace(_DOT, ".")):
                 raise NoValue(f"{self.text} needs {missing[1]}, which has no value") from None
@@ -89,21 +102,25 @@ class Formula:
         shown = ", ".join(f"{name} = {_shown(value)}" for name, value in given.items())
         raise NoValue(f"{self.text} has no value{f' at {shown}' if shown else ''}: {cause}")
 
+    def _of_arrays(self, given: Mapping[str, Any]) -> Any:
+        with np.errstate(all="ignore"):
+            return self._compute_arrays(_array_functions() | _undotted(given))
+
     def values(self, known: Mapping[str, Any]) -> Any:
         """A float array of the shape that the used arrays broadcast to; NaN where there is none."""
-        import numpy as np
-
         for name in self.names:
             if name not in known:
                 raise NoValue(f"{self.text} needs {name}. {suggestion(name, known)}")
         names = [name for name in (*self.names, "pi") if name in known]
+        if any(isinstance(known[name], Curve) for name in names):
+            found = self._of_arrays({name: known[name] for name in names})
+            return np.where(np.isfinite(found), found, np.nan)
         arrays = [np.asarray(known[name]) for name in names]
         arrays = [each.astype(float) if each.dtype.kind in "biuf" else each for each in arrays]
         result = np.empty(np.broadcast_shapes(*(each.shape for each in arrays)))
         try:
-            with np.errstate(all="ignore"):
-                given = _array_functions() | _undotted(dict(zip(names, arrays, strict=True)))
-                result[...] = np.asarray(self._compute_arrays(given)).astype(float, casting="safe")
+            found = self._of_arrays(dict(zip(names, arrays, strict=True)))
+            result[...] = np.asarray(found).astype(float, casting="safe")
         except Exception:  # filters, lists and the like take one value at a time
             rows = np.broadcast_arrays(result, *arrays)[1:]
             for index in np.ndindex(result.shape):
@@ -190,6 +207,12 @@ class _Dotted(NodeTransformer):
 class _Elementwise(NodeTransformer):
     """Choices and comparisons, which Python makes for a whole array, become calls."""
 
+    def visit_Call(self, node: nodes.Call) -> nodes.Node:
+        """An output may be called `mean` too."""
+        if (name := getattr(node.node, "name", "")) in curves.REDUCTIONS:
+            return self._call(f"{name}()", *node.args)
+        return self.generic_visit(node)
+
     def visit_CondExpr(self, node: nodes.CondExpr) -> nodes.Node:
         return self._call("?", node.test, node.expr1, node.expr2 or nodes.Const(None))
 
@@ -218,8 +241,6 @@ class _Elementwise(NodeTransformer):
 
 
 def _array_functions() -> dict[str, Any]:
-    import numpy as np
-
     comparisons = {"eq": np.equal, "ne": np.not_equal, "lt": np.less, "lteq": np.less_equal}
     comparisons |= {"gt": np.greater, "gteq": np.greater_equal}
 
@@ -235,7 +256,10 @@ def _array_functions() -> dict[str, Any]:
         return holds
 
     def extreme(pick: Any) -> Any:
-        return lambda first, second, *others: reduce(pick, others, pick(first, second))
+        def of(*values: Any) -> Any:
+            return reduce(pick, values) if values[1:] else curves.extreme(values[0], pick.reduce)
+
+        return of
 
     def unary(function: Any) -> Any:  # a second argument would be written to
         return lambda x: function(x)
@@ -247,6 +271,7 @@ def _array_functions() -> dict[str, Any]:
         "min": extreme(np.minimum),
         "max": extreme(np.maximum),
         "?": choose,
+        **{f"{name}()": function for name, function in curves.REDUCTIONS.items()},
         "&": lambda left, right: choose(left, right, left),
         "|": lambda left, right: choose(left, left, right),
         "<": compare,

@@ -8,6 +8,7 @@ import numpy as np
 from edu.arguments import finite, positive
 from edu.errors import UserError, suggestion
 from edu.goal.preference import Preference
+from edu.goal.trade_off import TradeOff, is_near, is_unbeaten
 
 GOALS = ("minimize", "maximize", "target")
 Outputs = Sequence[Mapping[str, Any] | None] | Mapping[str, np.ndarray]  # by run, or by name
@@ -20,6 +21,8 @@ class Goal:
     keeps to the limits. `limits` maps another output's name to (min, max); either may be None.
     With conditions, named in `per`, the level is the best possible at a run's own; but a target
     is missed wherever it is out of reach. `prefer` ranks the tolerable settings.
+
+    With `pareto`, a run is tolerable if it is near the front. Its first objective is then `output`.
     """
 
     def __init__(
@@ -33,7 +36,23 @@ class Goal:
         per: Iterable[str] | None = None,
         prefer: Mapping[str, Any] | None = None,
         output: str = "",
+        pareto: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
+        self.trade_off = None if pareto is None else TradeOff(pareto)
+        if self.trade_off:
+            others = {
+                "output": output or None,
+                "epsilon": epsilon,
+                "target": target,
+                "per": per or None,
+            }
+            others |= {"prefer": prefer, "lower_bound": lower_bound, "upper_bound": upper_bound}
+            others["goal"] = None if goal == "minimize" else goal
+            for key in (key for key, value in others.items() if value is not None):
+                raise UserError(f"pareto does not go with {key}. Remove one of the two.")
+            goal, output = self.trade_off.goals[0], self.trade_off.names[0]
+            epsilon = float(self.trade_off.epsilons[0])
+        self.objectives = self.trade_off.names if self.trade_off else [output]
         if goal not in GOALS:
             raise UserError(f"Unknown goal {goal!r}. {suggestion(goal, GOALS)}")
         if goal == "target" and target is None:
@@ -61,6 +80,26 @@ class Goal:
         self.prefer = None if prefer is None else Preference(prefer)
         if self.per and target is not None and lower_bound is None:
             self.lower_bound = 0.0
+
+    @property
+    def names(self) -> list[str]:
+        """The outputs and formulas by which a run is judged."""
+        return list(dict.fromkeys([*self.objectives, *self.limits]))
+
+    def badness(self, name: str, values: np.ndarray) -> np.ndarray:
+        """What ranks the values of one of `names`, with the worst greatest."""
+        if name == self.output:
+            return self.loss(values)
+        if self.trade_off and name in self.objectives:
+            return self.trade_off.signs[self.objectives.index(name)] * values
+        low, high = self.ranges[name]
+        return np.maximum(low - values, values - high)
+
+    def losses(self, values: Any, outputs: Outputs) -> np.ndarray:
+        """A trade-off's loss, with NaN for runs that failed or broke a limit."""
+        assert self.trade_off
+        loss = self.trade_off.loss({name: output_column(outputs, name) for name in self.objectives})
+        return np.where(np.isnan(self.eligible_loss(values, outputs))[..., None], np.nan, loss)
 
     @property
     def is_relative(self) -> bool:
@@ -112,7 +151,11 @@ class Goal:
         return self.level(float(best)) + self.epsilon
 
     def tolerable(self, values: Any, outputs: Outputs | None = None, least: Any = None) -> Any:
-        """`least` is the level, for all or for each, unless these runs themselves set it."""
+        """`least` is the level, for all or for each, unless these runs themselves set it. For a
+        trade-off it is the front."""
+        if self.trade_off:
+            loss = self.losses(values, {} if outputs is None else outputs)
+            return is_near(loss, loss[is_unbeaten(loss)] if least is None else least)
         threshold = self.threshold(values, outputs) if least is None else least + self.epsilon
         # The slack keeps 8.9 within 0.9 of 8, which binary fractions would deny.
         return self.eligible_loss(values, outputs) <= threshold + 1e-9 * self.epsilon

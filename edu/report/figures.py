@@ -11,6 +11,7 @@ from edu.files import replace_file
 from edu.findings.findings import Findings, NothingToShowError
 from edu.report.chart import Chart, styled
 from edu.report.comparisons import level_chart, verification_chart
+from edu.report.goal_charts import front_chart, match_chart
 from edu.report.maps import map_chart
 from edu.report.pairs import pair_chart
 from edu.report.run_charts import timeline_chart, trace_chart
@@ -53,6 +54,10 @@ def charts(findings: Findings, table: Part | None) -> dict[str, Callable[[], Cha
     drawers = {"progress": progress_chart, "slices": slice_chart, "leave-one-out": left_out_chart}
     if make_part(lambda: findings.campaign.solver().has_traces()).value:
         drawers["traces"] = trace_chart
+    if findings.goal.trade_off:
+        drawers["front"] = front_chart
+    if findings.config.data:
+        drawers["match"] = match_chart
     if findings.coarse:
         drawers["levels"] = level_chart
     if any(run.verifies for run in findings.runs):

@@ -59,6 +59,12 @@ def write_page(findings: Findings) -> list[str]:
         "checks": partial(checks, findings),
         **{name: partial(picture, draw) for name, draw in charts(findings, table).items()},
     }
+    if (
+        findings.config.data
+        and findings.best
+        and not (findings.goal.trade_off or findings.goal.per)
+    ):
+        makers["pinned"] = lambda: findings.surrogate.identifiability()
     if findings.coarse:
         makers["costs"] = partial(levels, findings)
         makers["agreement"] = lambda: findings.surrogate.agreement()

@@ -157,7 +157,7 @@ def pair_chart(findings: Findings, pair: tuple[str, str] | None = None) -> Chart
             clip_on=False,
         )
     for mark, x, y in zip(shown.marks, across.places, up.places, strict=True):
-        if mark.run.tolerable and mark.run is findings.best and not findings.goal.is_relative:
+        if mark.run.tolerable and mark.run is findings.best and findings.has_a_best:
             axes.scatter(x, y, (2 * mark.radius) ** 2, "none", edgecolors=INK, linewidths=1.5)
     for axis, scale in ((axes.xaxis, across), (axes.yaxis, up)):
         axis.set_ticks([at for at, _ in scale.ticks], [text for _, text in scale.ticks])

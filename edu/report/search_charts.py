@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from edu.campaign.store.runs import Run
 from edu.findings.findings import Findings, NothingToShowError
 from edu.findings.quantities import positions, sweep
+from edu.goal.trade_off import is_unbeaten
 from edu.report.chart import (
     COARSE,
     FAINT,
@@ -36,6 +37,7 @@ def progress_chart(findings: Findings) -> Chart:
     runs = sorted(findings.finished, key=lambda run: run.case)
     chart = Chart(2)
     plot = _plot_shortfalls if findings.goal.is_relative else _plot_best
+    plot = _plot_hypervolume if findings.goal.trade_off else plot
     plot(chart, chart.panels[0], findings)
     _plot_count(chart, chart.panels[1], findings, runs)
     searched = [run.case for run in runs if run.batch > 0]
@@ -50,18 +52,41 @@ def progress_chart(findings: Findings) -> Chart:
 
 def _plot_best(chart: Chart, axes: Axes, findings: Findings) -> None:
     goal, runs = findings.goal, sorted(findings.scored, key=lambda run: run.case)
-    cases, values = np.array([(run.case, run.objective) for run in runs]).T
+    cases, values = np.array([(run.case, run.judged[goal.output]) for run in runs]).T
+    values = goal.objective(values)
     heights = _fenced(values, runs, findings)
     plot_runs(chart, axes, findings, runs, cases, heights)
     if (beyond := heights != values).any():
         axes.plot(cases[beyond], heights[beyond], "*", color=INK, ms=5, label="off scale")
     better, ideal = (np.fmax, math.inf) if goal.goal == "maximize" else (np.fmin, -math.inf)
-    eligible = goal.within_limits([run.outputs for run in runs]) & [run.counts for run in runs]
+    eligible = goal.within_limits([run.judged for run in runs]) & [run.counts for run in runs]
     best = better.accumulate(np.where(eligible, values, np.nan))
     axes.step(cases, best, where="post", color=INK, label="best so far")
     limits = padded(np.r_[heights, findings.threshold], goal.epsilon)
     axes.set(ylim=limits, ylabel=shortened(findings.objective.label))
     shade_tolerable(axes, *sorted((ideal, findings.threshold)))
+
+
+def _plot_hypervolume(chart: Chart, axes: Axes, findings: Findings) -> None:
+    import moocore
+
+    goal, runs = findings.goal, sorted(findings.scored, key=lambda run: run.case)
+    assert goal.trade_off
+    values = [run.judged[goal.output] if run.counts else math.nan for run in runs]
+    loss = goal.losses(values, [run.judged for run in runs])
+    rows = np.flatnonzero(np.isfinite(loss).all(axis=1))
+    axes.set(ylabel="Hypervolume, as a share of today's", ylim=(0, 1.05))
+    if len(rows):
+        reference = goal.trade_off.reference(loss[is_unbeaten(loss)], loss[rows])
+        shown = np.unique(np.linspace(0, len(rows) - 1, 200).astype(int))
+        volumes = np.array([moocore.hypervolume(loss[rows[: n + 1]], ref=reference) for n in shown])
+        axes.step(
+            [runs[row].case for row in rows[shown]],
+            volumes / (volumes[-1] or 1),
+            where="post",
+            color=INK,
+        )
+    chart.note = "The hypervolume is the room between the front and the worst that matters."
 
 
 def _plot_shortfalls(chart: Chart, axes: Axes, findings: Findings) -> None:

@@ -16,8 +16,19 @@ ModelBuilder = Callable[..., Any]  # from tensors of points and z-scores to a Bo
 _NAME = re.compile(r".+:\w+")
 
 
-def backend_for(method: str, backend: str | None, model: ModelBuilder | str | None) -> str:
+def backend_for(
+    method: str, backend: str | None, model: ModelBuilder | str | None, trades_off: bool = False
+) -> str:
     """A method that BoTorch does not run stays with NumPy, so that methods are easy to swap."""
+    if trades_off and model is not None:
+        raise UserError("A model of your own has one output, so it cannot serve pareto. Remove it.")
+    if trades_off and backend == "botorch" and method != "random":
+        return backend
+    if trades_off and method not in ("basket", "random"):
+        raise UserError(
+            f"The method '{method}' has one objective, so it cannot serve pareto. Choose the "
+            "method 'basket', or the backend 'botorch'."
+        )
     has_model = model is not None
     is_function = callable(model) and (isinstance(model, type) or not hasattr(model, "posterior"))
     if has_model and not (is_function or (isinstance(model, str) and _NAME.fullmatch(model))):

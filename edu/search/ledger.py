@@ -8,7 +8,7 @@ import numpy as np
 
 from edu.errors import UserError
 from edu.goal.goal import Goal, Outputs, output_column
-from edu.goal.quantities import PREFERRED, Columns, Quantities, stacked
+from edu.goal.quantities import PREFERRED, Columns, Quantities, as_curve, holds_curves, stacked
 from edu.search.beliefs.cases import outcome_of
 from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Space, is_new
@@ -72,15 +72,20 @@ class Ledger:
         goal, quantities = self.goal, self.quantities
         if values is None and not goal.output:
             raise UserError("Give the runs' values, or name the objective with output=.")
-        judged = [*goal.limits, *([PREFERRED] if goal.prefer else [])]
+        judged = [*goal.names[1:], *([PREFERRED] if goal.prefer else [])]
         objective = [goal.output] if values is None else []
         needed = list(dict.fromkeys(n for q in objective + judged for n in quantities.inputs(q)))
         runs = [None] * len(points) if outputs is None else outputs
         try:
+            curves = self._curves(runs)
             texts = {n for run in runs if run for n in run if not isinstance(run[n], Real | None)}
             names = [name for run in runs if run for name in run if name not in texts]
-            columns = {name: output_column(runs, name) for name in dict.fromkeys(names + needed)}
+            numbers = [name for name in dict.fromkeys(names + needed) if name not in curves]
+            columns = {name: output_column(runs, name) for name in numbers} | curves
+            names += curves
             told = None if values is None else np.array(list(values), dtype=float).reshape(-1)
+        except UserError:
+            raise
         except (TypeError, ValueError, AttributeError):
             raise UserError(
                 "Give a list of numbers as values, with NaN for a failed run, "
@@ -98,7 +103,28 @@ class Ledger:
         if told is not None:
             columns[goal.output] = np.where(np.isfinite(told), told, np.nan)
         settings = {name: np.array([p[name] for p in points]) for name in self.space.names}
-        return quantities.completed(settings, columns, len(points))
+        columns = quantities.completed(settings, columns, len(points), told is None)
+        is_whole = np.all(
+            [
+                np.isfinite(columns.get(n, np.nan) + 0 * columns[goal.output])
+                for n in goal.objectives
+            ],
+            axis=0,
+        )
+        return columns | {goal.output: np.where(is_whole, columns[goal.output], np.nan)}
+
+    def _curves(self, runs: Any) -> dict[str, np.ndarray]:
+        """The outputs that are sequences, and that a formula uses."""
+        used = {n for formula in self.quantities.formulas for n in self.quantities.uses(formula)}
+        columns: dict[str, np.ndarray] = {}
+        for row, run in enumerate(runs):
+            for name in used.intersection(run or ()):
+                if not isinstance(run[name], Real | str | None) and getattr(
+                    run[name], "shape", True
+                ):
+                    column = columns.setdefault(name, np.full(len(runs), np.nan, dtype=object))
+                    column[row] = as_curve(run[name], name)
+        return columns
 
     def _with_outcomes(self, columns: Columns, ran: Collection[str], is_computed: bool) -> Columns:
         """A case that lacks what the objective needs of it has failed, and so has its point. Its
@@ -107,12 +133,10 @@ class Ledger:
             return columns
         goal, owner, columns = self.goal, self.operating.owner, dict(columns)
         vital, values = self.quantities.inputs(goal.output), columns[goal.output]
-        used = {
-            owner(n) for each in (goal.output, *goal.limits) for n in self.quantities.inputs(each)
-        }
+        used = {owner(n) for each in goal.names for n in self.quantities.inputs(each)}
         gave = {}
         for name in ran:
-            known = {n: np.isfinite(columns[n]) for n in columns if owner(n) == name}
+            known = {n: _is_known(columns[n]) for n in columns if owner(n) == name}
             has_any = np.any([np.zeros(len(values), dtype=bool), *known.values()], axis=0)
             gave[name] = np.all([has_any, *(known[n] for n in known if n in vital)], axis=0)
             if is_computed and name in used:
@@ -134,6 +158,14 @@ class Ledger:
             for name in self.quantities.inputs(self.goal.output):
                 if self.operating.owner(name) in named or named == {""}:
                     self.quantities.check(name, seen - {self.goal.output} | {*names})
+
+
+def _is_known(column: np.ndarray) -> np.ndarray:
+    return (
+        np.array([not isinstance(x, float) for x in column])
+        if holds_curves(column)
+        else np.isfinite(column)
+    )
 
 
 def _records(rows: Any) -> Any:

@@ -11,12 +11,13 @@ from threadpoolctl import threadpool_limits
 from edu.arguments import positive, whole
 from edu.errors import UserError, suggestion
 from edu.goal.goal import Goal, Outputs
-from edu.goal.quantities import quantities_of
+from edu.goal.quantities import holds_curves, quantities_of
 from edu.search.acquisition.state import Search
 from edu.search.backends import ModelBuilder, backend_for
 from edu.search.batch import Propose, whole_batch
 from edu.search.beliefs.beliefs import Beliefs
 from edu.search.beliefs.cases import Cases
+from edu.search.beliefs.curves import as_components
 from edu.search.beliefs.fidelity import DISCREPANCY, FIDELITIES, Agreement, combined, uselessness
 from edu.search.diagnosis import Diagnosis, ResultsWarning, discount_message
 from edu.search.ledger import Ledger
@@ -27,6 +28,8 @@ from edu.space.space import Point, Space
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from edu.search.answers.identifiability import Identifiability
 
 Points = Any  # a list of dicts from parameter name to value, or a DataFrame
 
@@ -51,6 +54,12 @@ class Optimizer:
     simulated at all of them. Outputs are then named as in "idle.ISFC", and so is a parameter whose
     mapping has "per_operating_point": True.
 
+    `data` maps names to measured curves, as in "rms(trace - measured)". A curve, measured or
+    simulated, is a sequence of values, or {"x": ..., "y": ...}.
+
+    `pareto`, such as {"fuel": {"goal": "minimize", "epsilon": 1}, "NOx": ...}, takes the place of
+    `output` and `epsilon`. The `method` is then "basket" by default, and otherwise "edu".
+
     `per` names the conditions, at each of which the best setting is sought. `prefer`, such as
     {"minimize": "GPP"}, chooses among tolerable settings by a parameter, an output or a formula.
 
@@ -61,9 +70,9 @@ class Optimizer:
     def __init__(
         self,
         parameters: Mapping[str, Any],
-        epsilon: float,
+        epsilon: float | None = None,
         *,
-        method: str = "edu",
+        method: str | None = None,
         goal: str = "minimize",
         target: float | None = None,
         lower_bound: float | None = None,
@@ -82,11 +91,15 @@ class Optimizer:
         output: str | None = None,
         derived: Mapping[str, str] | None = None,
         operating_points: Mapping[str, Mapping[str, Any]] | None = None,
+        pareto: Mapping[str, Mapping[str, Any]] | None = None,
+        data: Mapping[str, Any] | None = None,
     ) -> None:
+        if method is None:
+            method = "edu" if pareto is None else "basket"
         if method not in METHODS:
             raise UserError(f"Unknown method {method!r}. {suggestion(method, METHODS)}")
         self.method = method
-        self.backend = backend_for(method, backend, model)
+        self.backend = backend_for(method, backend, model, pareto is not None)
         self._model = model
         if not isinstance(parameters, Mapping):
             raise UserError("Give at least one parameter, as in {'SOI': (-25, 0)}.")
@@ -98,11 +111,11 @@ class Optimizer:
         if not isinstance(output, str | None):
             raise UserError(f"output is the name of an output or a formula, not {output!r}.")
         bounds = lower_bound, upper_bound
-        self.goal = Goal(goal, epsilon, target, *bounds, limits, per, prefer, output or "")
+        self.goal = Goal(goal, epsilon, target, *bounds, limits, per, prefer, output or "", pareto)
         conditions = self.space.columns(self.goal.per) if self.goal.per else []
         if len(conditions) + len(self.space.dependent) >= self.space.dimension and conditions:
             raise UserError("per leaves no parameter to set. Name only the operating conditions.")
-        self._quantities = quantities_of(self.goal, derived, operating)
+        self._quantities = quantities_of(self.goal, derived, operating, data)
         self.last_fit: dict[str, Any] = {}
         self._seed = whole(seed, "seed")
         spread_over = self.goal.per if spread_over is None else spread_over
@@ -110,6 +123,10 @@ class Optimizer:
         self._spread_over = self.space.columns(spread_over) or self.space.columns(None)
         self._lam = positive(lam, "lambda")
         self._noise = _checked_noise(noise)
+        if pareto and self._noise not in (None, 0, "fit"):
+            raise UserError(
+                "With pareto, noise cannot be one size for all. Give 0 or 'fit', or none."
+            )
         self._options = _checked_options(method, options or {})
         self._runs = {
             name: Ledger(self.space, self.goal, self._quantities, operating) for name in FIDELITIES
@@ -141,6 +158,9 @@ class Optimizer:
         self._fit_warnings = []
         self._believed.pop("fine", None)
         self._believed.pop(fidelity, None)
+        has_curves = any(map(holds_curves, self._ledger(fidelity).columns.values()))
+        if has_curves:  # whose components both levels share
+            self._believed.clear()
 
     def add_pending(self, points: Points, *, fidelity: str = "fine") -> None:
         """Runs that are under way. Proposals keep away from them until they are told."""
@@ -171,16 +191,60 @@ class Optimizer:
         return settings_left(self.space, most, self._ledger(fidelity).taken)
 
     def basket(self) -> "pd.DataFrame":
-        """The best run of each distinct tolerable region, indexed by position in tell order."""
-        import pandas as pd
+        """The best run of each distinct tolerable region, indexed by position in tell order.
 
+        For a trade-off, it has each distinct setting that comes within epsilon of the front.
+        """
+        from edu.search.answers.front import distinct_rows
         from edu.search.answers.regions import basket_rows
 
         with threadpool_limits(1):
-            rows, fine = basket_rows(self._fitted(), self._spread_over), self._runs["fine"]
+            if self.goal.trade_off:
+                return self._listed(distinct_rows(self._fitted()))
+            return self._listed(basket_rows(self._fitted(), self._spread_over))
+
+    def front(self) -> "pd.DataFrame":
+        """The runs that keep to the limits and that no other beats, by position in tell order."""
+        from edu.search.answers.front import front_rows
+
+        if not self.goal.trade_off:
+            raise UserError("A front needs several objectives. Name them in pareto.")
+        with threadpool_limits(1):
+            return self._listed(front_rows(self._fitted()))
+
+    def worst(self) -> "pd.DataFrame":
+        """For each fine run, by position in tell order, the worst that is expected of the
+        objectives and the limited outputs within `varies_by` of its setting."""
+        import pandas as pd
+
+        with threadpool_limits(1):
+            judged, fine = self._fitted().judged, self._runs["fine"]
+        names = [name for name in self.goal.names if name in judged]
+        return pd.DataFrame({name: judged[name][: len(fine.x)] for name in names}, fine.positions)
+
+    def identifiability(self) -> "Identifiability":
+        """Which parameters the tolerable settings pin down, and which trade against each other."""
+        from edu.search.answers.identifiability import identifiability
+
+        with threadpool_limits(1):
+            return identifiability(self._fitted())
+
+    def _listed(self, rows: list[int]) -> "pd.DataFrame":
+        import pandas as pd
+
+        fine, goal, beliefs = self._runs["fine"], self.goal, self._fitted()
         points = [fine.points[row] for row in rows]
         table = pd.DataFrame(points, fine.positions[rows].tolist(), self.space.names)
-        return table.assign(objective=self.goal.objective(fine.values[rows]))
+        for name in goal.objectives if goal.trade_off and rows else ():
+            table[name] = fine.columns[name][rows]
+            if beliefs.box:
+                table[f"worst_{name}"] = beliefs.judged[name][rows]
+        if goal.trade_off:
+            return table.reindex(columns=dict.fromkeys([*table, *goal.objectives]))
+        table["objective"] = goal.objective(fine.values[rows])
+        if beliefs.box:
+            table["worst_objective"] = goal.objective(beliefs.judged_values[rows])
+        return table
 
     def predict(
         self, points: Points, *, fidelity: str = "fine", output: str | None = None
@@ -194,7 +258,11 @@ class Optimizer:
         with threadpool_limits(1):
             beliefs = self._beliefs(fidelity)[0]
             if output is not None:
-                self._quantities.check(output, beliefs.columns)
+                self._quantities.check(output, self._ledger(fidelity).columns)
+                if output in beliefs.quantities.formulas.keys() - self._quantities.formulas.keys():
+                    raise UserError(
+                        f"'{output}' is a curve. Predict a formula of it, as at({output}, 0)."
+                    )
             columns = predict(beliefs, self.space.to_unit(points), output or self.goal.output)
         return pd.DataFrame(columns, index=points.index if hasattr(points, "columns") else None)
 
@@ -341,7 +409,9 @@ class Optimizer:
             runs, is_coarse = self._ledger(fidelity), fidelity == "coarse"
             # A coarse level's scatter is its own.
             noise = None if is_coarse and isinstance(self._noise, float) else self._noise
-            known = self.space, self.goal, self._quantities, self._cases, runs.x, runs.columns
+            levels = [self._runs[name].columns for name in FIDELITIES]
+            quantities, levels = as_components(self.goal, self._quantities, levels)
+            known = self.space, self.goal, quantities, self._cases, runs.x, levels[is_coarse]
             own = Beliefs(*known, noise, self._options, self._fit_warnings.append)
             self._believed[fidelity] = (
                 (own, Agreement(None)) if is_coarse else combined(own, self._beliefs("coarse")[0])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 from pydantic import Field
 
 from edu.errors import UserError
+from edu.formulas import Curve
 from edu.schema import Section
 from edu.solvers.signs import Signs
 
@@ -68,6 +69,8 @@ class Study:
     choices: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)
     """The values of each parameter that lists them, or its one value if it is fixed. They hide
     any `bounds` of that name."""
+    curves: frozenset[str] = frozenset()
+    """The outputs that formulas may take for curves."""
 
     @property
     def names(self) -> list[str]:
@@ -110,6 +113,13 @@ class Reading:
     source: Source = "solver"
     origins: dict[str, str] = field(default_factory=dict, compare=False)
     """For each output, the file and the column or line that it came from."""
+    curves: dict[str, Curve] = field(default_factory=dict, compare=False)
+    """A Curve among the `outputs` is moved here."""
+
+    def __post_init__(self) -> None:
+        found = {name: x for name, x in self.outputs.items() if isinstance(x, Curve)}
+        numbers = {name: x for name, x in self.outputs.items() if name not in found}
+        vars(self).update(outputs=numbers, curves=self.curves | found)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ class CommandSolver(ShellSolver):
     def __init__(self, settings: CommandSettings, study: Study) -> None:
         super().__init__(settings, study)
         self._settings = settings
-        self._outputs = Outputs(settings.outputs, study.outputs)
+        self._outputs = Outputs(settings.outputs, study.outputs, study.curves)
 
     def script(self) -> str:
         return (

@@ -6,12 +6,14 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from edu.errors import UserError
+from edu.formulas import Curve
 from edu.schema import Section
+from edu.solvers.curves import thinned
 from edu.tables import units
 from edu.tables.numbers import DECIMAL_MARKS, to_float
 from edu.text import MB, decode, plain, read_bytes
@@ -32,7 +34,8 @@ _NUMBER_IN_NAME = r"(?:(?<![^/_])-)?[0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]+)?"
 
 
 class Found(NamedTuple):
-    value: float
+    value: Any
+    """A number, or a Curve."""
     unit: str
     origin: str
     """The file, the column or line, and the rows that the value came from."""
@@ -41,8 +44,10 @@ class Found(NamedTuple):
 class Taking(Section):
     """Which number of a column becomes the output."""
 
-    take: Literal["last", "first", "min", "max", "mean", "integral"] = Field(
-        "last", description="Which of the values that are found becomes the output."
+    take: Literal["last", "first", "min", "max", "mean", "integral", "curve"] = Field(
+        "last",
+        description="Which of the values that are found becomes the output. "
+        "`curve` is all of them, for formulas.",
     )
     at: float | None = Field(
         None,
@@ -73,6 +78,8 @@ class Taking(Section):
             raise ValueError(f"give `{given[0]}` or `{given[1]}`, not both")
         if self.at is not None and self.take != "last":
             raise ValueError("`at` gives one value, so leave out `take`, or give a `window`")
+        if (self.last or self.last_rows) and self.take == "curve":
+            raise ValueError("a curve takes a `window`, since all runs must share its abscissae")
         if (self.last or self.last_rows) and self.take == "last":
             raise ValueError(f"`{given[0]}` needs a `take`, such as `take: mean`")
         if self.window and self.window[0] >= self.window[1]:
@@ -98,16 +105,19 @@ class Taking(Section):
         parts = [f"{series.path.name}, column {index + 1}{name}: {rows}", *series.notes]
         return Found(value, declared or unit, "; ".join(parts))
 
-    def _taken(
-        self, series: "Series", index: int, zero: float, weighted: bool
-    ) -> tuple[float, str]:
-        from edu.tables.series.taking import Choice, taken
+    def _taken(self, series: "Series", index: int, zero: float, weighted: bool) -> tuple[Any, str]:
+        from edu.tables.series.taking import Choice, curve, taken
 
         at = None if self.at is None else self.at + zero
         window = self.window and (self.window[0] + zero, self.window[1] + zero)
         along = None if getattr(self, "pattern", None) else self.along
         choice = Choice(self.take, at, window, self.last, self.last_rows, along, weighted)
-        return taken(series, index, choice)
+        if self.take != "curve":
+            return taken(series, index, choice)
+        x, y, rows = curve(series, index, choice)
+        found, error = thinned(Curve(x - zero, y, getattr(self, "unit", "") or series.units[index]))
+        loss = f", thinned to {len(found.y)} with an error of at most {error:.2g}"
+        return found, rows + loss * (len(found.y) < len(y))
 
 
 class DeclaredOutput(Taking):
@@ -146,7 +156,7 @@ class DeclaredOutput(Taking):
                 raise ValueError("`row` and `decimal` go with `column`, not with `pattern`")
             if self.along is not None:
                 check_pattern(self.along)
-            elif self.at is not None or self.window or self.take == "integral":
+            elif self.at is not None or self.window or self.take in ("integral", "curve"):
                 raise ValueError("give the pattern of the time too, as in `along: '^Time ='`")
         return self
 
@@ -176,7 +186,7 @@ class DeclaredOutput(Taking):
         from edu.tables.series import NotFiniteError
 
         try:
-            return self.read(folder, log).value
+            return float(self.read(folder, log).value)
         except NotFiniteError:
             return math.nan
 
@@ -218,7 +228,7 @@ class DeclaredOutput(Taking):
         names = ("time" if self.along else "match", name)
         series = Series(paths[-1], "", names, ("", ""), ("", ""), rows, 0, faults)
         value, how = self._taken(series, 1, zero, weighted)
-        if self.take in ("mean", "integral") or self.at is not None or self.window:
+        if self.take in ("mean", "integral", "curve") or self.at is not None or self.window:
             return Found(value, self.unit, f"{matches[-1].place} and above: {how}")
         same = [match for match in matches if _number(match.word) == value]
         place = same[0 if self.take == "first" else -1].place

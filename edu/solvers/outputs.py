@@ -3,13 +3,15 @@
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from edu.errors import UserError, suggestion
+from edu.formulas import Curve
 from edu.solvers.base import Reading
+from edu.solvers.curves import from_json
 from edu.solvers.declared import DeclaredOutput, matching_files, to_float
 from edu.solvers.logs import own_log
 from edu.text import read_text
@@ -33,10 +35,17 @@ class Outputs:
 
     declared: Mapping[str, DeclaredOutput]
     needed: Sequence[str]
+    curves: Container[str] = ()
+    """Those that outputs.json may give as curves."""
 
     def read(self, folder: Path) -> Reading:
         found = self.find(folder, own_log(folder))
-        numbers = {name: _finite(value) for name, value in found.values.items()}
+        numbers: dict[str, Any] = {
+            name: from_json(value)
+            if name in self.curves and isinstance(value, list | dict)
+            else _finite(value)
+            for name, value in found.values.items()
+        }
         outputs = {name: number for name, number in numbers.items() if number is not None}
         faults = found.missing + [
             f"output '{name}' is {json.dumps(found.values[name])[:80]}, not a finite number"
@@ -48,17 +57,17 @@ class Outputs:
 
     def find(self, folder: Path, log: Path) -> Found:
         found = Found(units={name: each.unit for name, each in self.declared.items() if each.unit})
-        from_json = [name for name in self.needed if name not in self.declared]
+        undeclared = [name for name in self.needed if name not in self.declared]
         try:
             found.values = _read_json(folder / OUTPUTS)
             found.origins = {name: f"{OUTPUTS}, key '{name}'" for name in found.values}
             found.missing = [
                 f"{OUTPUTS} has no '{name}'. {suggestion(name, found.values).rstrip('.')}"
-                for name in from_json
+                for name in undeclared
                 if name not in found.values
             ]
         except UserError as error:
-            found.missing = [f"'{name}' is missing: {error}" for name in from_json[:1]]
+            found.missing = [f"'{name}' is missing: {error}" for name in undeclared[:1]]
         for name, output in self.declared.items():
             try:
                 found.values[name], unit, found.origins[name] = output.read(folder, log)
@@ -105,6 +114,8 @@ def _read_json(path: Path) -> dict[str, Any]:
     return values
 
 
-def _finite(value: Any) -> float | None:
+def _finite(value: Any) -> float | Curve | None:
+    if isinstance(value, Curve):
+        return value
     number = to_float(value) if isinstance(value, str) else value
     return number if isinstance(number, float) and math.isfinite(number) else None

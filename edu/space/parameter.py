@@ -36,6 +36,8 @@ class Parameter:
     unit: str = ""
     former: tuple[Value, ...] = ()
     """Words or fixed values that earlier runs had. Models know them, and no proposal has them."""
+    varies_by: float | None = None
+    """As built, it is anywhere within so much of its setting, to either side."""
 
     def __post_init__(self) -> None:
         if self.values is None and self.value is None:
@@ -44,6 +46,12 @@ class Parameter:
             self._check_values()
         if self.log and self.low <= 0:
             raise UserError(f"a log scale needs low above 0, not {self.low:g}.")
+        if self.varies_by not in (None, 0):
+            positive(self.varies_by, "varies_by")
+            if self.is_words or self.is_fixed:
+                raise UserError("varies_by needs numbers that the runs vary. Give it a range.")
+            if self.log and self.varies_by >= self.low:
+                raise UserError(f"on a log scale, varies_by must be below low ({self.low:g}).")
 
     @classmethod
     def of(cls, given: Any) -> "Parameter":

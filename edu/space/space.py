@@ -115,6 +115,10 @@ class Space:
         axes = [axis for name, axis in self.axes.items() if name in chosen or not chosen]
         return [column for axis in axes for column in axis.columns]
 
+    def shifted(self, unit: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """Points with `changes` added in the parameters' own units."""
+        return self._unit(self._continuous(unit) + changes)
+
     def feasible(self, unit: Any) -> np.ndarray:
         """Whether each point, with its discrete values rounded, keeps to the linear limits."""
         return self._limits.holds(self._values(np.asarray(unit, dtype=float)))

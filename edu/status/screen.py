@@ -5,12 +5,13 @@ import time
 from typing import Any
 
 from edu.campaign.store.records import name_of
-from edu.status.summary import shown
+from edu.status.summary import aligned, shown
 from edu.text import printable
 
 State = dict[str, Any]
 HEAD = ["case", "job", "state", "node", "elapsed", "progress", "finish", "seen"]
 ROOM_FOR_A_LOG_LINE = 30
+MOST_OF_A_FRONT = 10
 
 
 def duration(seconds: float) -> str:
@@ -46,8 +47,20 @@ def lines(state: State, width: int, height: int | None = None) -> list[str]:
     if state["driver_state"] == "missing":  # on one line, so that it can be copied
         above.append(f"  {printable(state['start_command'])}")
     room = height and max(2, height - len(above) - len(below) - 2)
-    parts = [above, _table(state, width, room), below]
+    parts = [above, [] if height else _front(state, width), _table(state, width, room), below]
     return [line for part in parts if part for line in ["", *part]][1:]
+
+
+def _front(state: State, width: int) -> list[str]:
+    """A long one is shown by runs that are evenly spread along it."""
+    if not (front := state.get("front")):
+        return []
+    picks = sorted(
+        {round(n * (len(front) - 1) / (MOST_OF_A_FRONT - 1)) for n in range(MOST_OF_A_FRONT)}
+    )
+    table = aligned([list(front[0]), *([shown(x) for x in front[n].values()] for n in picks)])
+    title = "The front:" if len(picks) == len(front) else f"{len(picks)} runs of the front:"
+    return [title, *(_cut(line, width) for line in table.splitlines())]
 
 
 def _overview(state: State) -> list[str]:

@@ -14,7 +14,7 @@ from edu.campaign.store.case import Attempt
 from edu.campaign.store.lock import current_driver
 from edu.campaign.store.plan import Plan, make_plan
 from edu.campaign.store.records import Name, name_of, parsed
-from edu.campaign.store.runs import Run, best_of, caveat, formula_notes, read_runs
+from edu.campaign.store.runs import Run, best_first, best_of, caveat, formula_notes, read_runs
 from edu.errors import UserError
 from edu.execution import brakes
 from edu.execution.manage import driver_job_name, live_jobs
@@ -67,7 +67,9 @@ def status(
 
     counts = Counter(run.status for run in own if run.fidelity == "fine" and not run.verifies)
     coarse = Counter(run.status for run in own if run.fidelity == "coarse")
-    best = best_of(campaign, runs)
+    names = list(campaign.config.objective.pareto)
+    best = None if names else best_of(campaign, runs)
+    front = [run for run in best_first(campaign, runs) if run.on_front] if names else []
     spent = sum(attempt.cpu_hours for each in attempts.values() for attempt in each)
     return {
         "name": campaign.config.name,
@@ -84,6 +86,9 @@ def status(
         "imported": len(runs) - len(own),
         "tolerable": sum(run.tolerable for run in runs),
         "best": best and {key: getattr(best, key) for key in ("case", "objective", "params")},
+        "front": [
+            {"case": run.case, **{name: run.judged[name] for name in names}} for run in front
+        ],
         "cpu_hours": spent + campaign.set_aside_cpu_hours(),
         "cpu_hours_to_come": to_come,
         "expected_end": now + seconds if to_do and is_attended and seconds is not None else None,

@@ -8,22 +8,29 @@ from edu.campaign.store.case import Case, Result
 from edu.campaign.store.plan import Plan
 from edu.campaign.store.records import parsed
 from edu.campaign.store.runs import Run, best_of
+from edu.formulas import Curve
 
 
 def case_line(
-    config: Config, case: Case, result: Result, fidelity: str = "fine", params: Point | None = None
+    config: Config,
+    case: Case,
+    result: Result,
+    fidelity: str = "fine",
+    params: Point | None = None,
+    curves: dict[str, Curve] | None = None,
 ) -> str:
-    output = config.objective.output
     name = str(case) if fidelity == "fine" else f"{case} ({fidelity})"
-    if result.status == "ok" and case.part:
-        needed = [each for each in config.solver_outputs if each in result.outputs][:4]
-        return f"  {name}: {', '.join(f'{n} = {result.outputs[n]:.5g}' for n in needed) or 'done'}"
-    if result.status == "ok":
-        outputs, reasons = config.formulas.apply(params or {}, result.outputs)
-        if output in outputs:
-            return f"  {name}: {output} = {outputs[output]:.5g}"
+    if result.status != "ok":
+        return f"  {name}: {result.status}: {' '.join(result.reason.split())}"
+    outputs, reasons = config.formulas.apply(params or {}, result.outputs, curves)
+    wanted = (
+        [n for n in config.solver_outputs if n in outputs][:4]
+        if case.part
+        else config.objective.names
+    )
+    for output in (output for output in wanted if output not in outputs):
         return f"  {name}: no value of {output}. {reasons.get(output, '')}".rstrip()
-    return f"  {name}: {result.status}: {' '.join(result.reason.split())}"
+    return f"  {name}: {', '.join(f'{n} = {outputs[n]:.5g}' for n in wanted) or 'done'}"
 
 
 def objective_name(config: Config) -> str:
@@ -60,9 +67,14 @@ def progress_line(campaign: Campaign, runs: list[Run]) -> str:
         parts.append(f"{done['coarse']} of {coarse.runs} coarse runs done")
     if done["verifying"]:
         parts.append(f"{done['verifying']} more to verify the table")
-    if best := best_of(campaign, runs):
+    if campaign.config.objective.pareto:
+        parts.append(f"{sum(run.on_front for run in runs)} on the front")
+    elif best := best_of(campaign, runs):
         name = objective_name(campaign.config)
         parts.append(f"best {name} = {best.objective:.4g} (case {best.case})")
+        goal = campaign.config.objective.as_goal()
+        if goal.output in best.worst:
+            parts[-1] += f" and at worst {float(goal.objective(best.worst[goal.output])):.4g}"
     parts.append(f"{sum(run.tolerable for run in runs)} tolerable")
     parts += [f"{counts[s]} {s}" for s in ("misfire", "failed", "withdrawn") if counts[s]]
     if imported := sum(run.case < 0 for run in runs):
@@ -85,10 +97,15 @@ def aligned(rows: list[list[str]]) -> str:
 def basket_table(campaign: Campaign, basket: list[Run]) -> str:
     if not basket:
         return "No run is tolerable. Raise the budget or epsilon, or widen the ranges."
-    config, output = campaign.config, campaign.config.objective.output
+    config, names = campaign.config, campaign.config.objective.names
+    worst = names * config.varies
     head = [f"{name} [{p.unit}]" if p.unit else name for name, p in config.parameters.items()]
-    rows = [["case", *head, output]]
+    rows = [["case", *head, *names, *(f"worst {name}" for name in worst)]]
     for run in basket:
-        values = [*(run.params[name] for name in config.parameters), run.outputs[output]]
+        values = [
+            *(run.params[name] for name in config.parameters),
+            *map(run.outputs.__getitem__, names),
+        ]
+        values += [run.judged[name] for name in worst]
         rows.append([str(run.case), *map(shown, values)])
     return f"\nThe basket of distinct tolerable solutions:\n{aligned(rows)}\n"

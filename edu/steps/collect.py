@@ -5,13 +5,14 @@ from typing import Any
 
 from edu.campaign.config import OWN_COLUMNS
 from edu.campaign.store.campaign import Campaign
-from edu.campaign.store.judgements import note_optima
+from edu.campaign.store.judgements import note_optima, note_worst
 from edu.campaign.store.runs import Run, caveat, read_runs
 from edu.files import read_json, replace_file, to_json
 from edu.steps.propose import informed_optimizer
 
 TABLES = ("results.csv", "results.nc", "basket.csv")
 CASES = "cases.csv"  # with operating points
+FRONT = "front.csv"  # with a trade-off
 STAMP = ".tables.json"
 
 
@@ -25,7 +26,8 @@ def _fingerprint(campaign: Campaign, runs: list[Run]) -> str:
 
 
 def tables_of(campaign: Campaign) -> tuple[str, ...]:
-    return (*TABLES, CASES) if campaign.config.operating else TABLES
+    config = campaign.config
+    return (*TABLES, *[CASES] * bool(config.operating), *[FRONT] * bool(config.objective.pareto))
 
 
 def tables_are_current(campaign: Campaign) -> bool:
@@ -42,25 +44,32 @@ class Columns:
         self.parameters = list(
             dict.fromkeys([*config.parameters, *(name for run in runs for name in run.params)])
         )
-        names = [config.objective.output, *(name for run in runs for name in run.outputs)]
+        names = [*config.objective.names, *(name for run in runs for name in run.outputs)]
         names = sorted([*names, *config.derived], key=lambda name: name in config.derived)
         has_levels = config.coarse or any(run.fidelity == "coarse" for run in runs)
         is_marked = {"stale": any(run.stale for run in runs), "fidelity": has_levels}
         self.marks = [name for name in is_marked if is_marked[name] and name not in self.parameters]
         taken = {*OWN_COLUMNS, *self.marks, *self.parameters}
         self.outputs = {name: f"output_{name}" if name in taken else name for name in names}
+        judged = config.objective.as_goal().names if config.varies else ()
+        self.worst = {name: f"worst_{name}" for name in judged}
+        for name in self.worst:
+            while self.worst[name] in {*taken, *self.outputs.values()}:
+                self.worst[name] += "_"
         self.names = [
             "case", "batch", "status", *self.parameters, *self.outputs.values(),
-            "objective", "tolerable", "source", *self.marks,
+            *self.worst.values(), "objective", "tolerable", "source", *self.marks,
         ]  # fmt: skip
         self.units = {name: parameter.unit for name, parameter in config.parameters.items()}
         for run in runs:
             self.units |= {self.outputs[n]: u for n, u in run.units.items() if n in self.outputs}
+        self.units |= {x: self.units.get(self.outputs.get(n, n), "") for n, x in self.worst.items()}
         self.units["objective"] = self.units.get(self.outputs[config.objective.output], "")
 
     def row(self, run: Run) -> dict[str, Any]:
         cells = {name: getattr(run, name) for name in (*OWN_COLUMNS, *self.marks)} | run.params
         cells |= {self.outputs[name]: value for name, value in run.outputs.items()}
+        cells |= {self.worst[name]: value for name, value in run.worst.items()}
         return {name: cells.get(name) for name in self.names}
 
 
@@ -96,7 +105,7 @@ def collect(campaign: Campaign) -> list[Run]:
     """Rebuild the tables, and return the basket."""
     from edu.tables import write_csv
 
-    _judge_by_conditions(campaign)
+    _judge_by_models(campaign)
     everything = read_runs(campaign)
     runs = [run for run in everything if run.status != "pending"]
     if campaign.config.operating:
@@ -105,16 +114,27 @@ def collect(campaign: Campaign) -> list[Run]:
     rows = [columns.row(run) for run in runs]
     write_csv(campaign.directory / "results.csv", columns.names, rows)
     replace_file(campaign.directory / "results.nc", _netcdf(campaign, runs, columns, rows))
+    if campaign.config.objective.pareto:
+        front = [row for run, row in zip(runs, rows, strict=True) if run.on_front]
+        write_csv(campaign.directory / FRONT, columns.names, front)
     basket = basket_runs(campaign, runs)
     write_csv(campaign.directory / "basket.csv", columns.names, [columns.row(r) for r in basket])
     replace_file(campaign.directory / STAMP, to_json(_fingerprint(campaign, everything)))
     return basket
 
 
-def _judge_by_conditions(campaign: Campaign) -> None:
-    """Where the level depends on the conditions, note it for each run."""
-    if (goal := campaign.config.objective.as_goal()).is_relative:
-        optimizer, told = informed_optimizer(campaign, finished_runs(campaign))
+def _judge_by_models(campaign: Campaign) -> None:
+    """Note what only a model knows: the worst in a run's box, or the best at its conditions."""
+    goal, varies = campaign.config.objective.as_goal(), campaign.config.varies
+    if not (varies or goal.is_relative):
+        return
+    optimizer, told = informed_optimizer(campaign, finished_runs(campaign))
+    if varies:
+        rows = optimizer.worst().iterrows()
+        note_worst(
+            campaign, {told[position].case: row.dropna().to_dict() for position, row in rows}
+        )
+    if goal.is_relative:
         best = optimizer.best_possible().dropna()
         cases = [told[position].case for position in best.index]
         note_optima(campaign, dict(zip(cases, goal.loss(best).tolist(), strict=True)))
@@ -145,7 +165,7 @@ def _netcdf(
         for name in columns.names
     }
     objective = campaign.config.objective.model_dump(
-        exclude_none=True, exclude={"limits", "per", "prefer"}
+        exclude_none=True, exclude={"limits", "per", "prefer", "pareto"}
     )
     attributes = {"title": campaign.config.name, "comment": caveat(campaign, runs), **objective}
     return bytes(xr.Dataset(variables, attrs=attributes).to_netcdf(engine="h5netcdf"))

@@ -12,7 +12,8 @@ from edu.campaign.config import Config
 from edu.campaign.config.loading import load_config
 from edu.campaign.store import migration
 from edu.campaign.store.attempt import Step
-from edu.campaign.store.campaign import MANIFEST, Campaign, open_campaign
+from edu.campaign.store.campaign import MANIFEST, Campaign, measured, open_campaign
+from edu.campaign.store.curves import digest_of_curves, save_curves
 from edu.campaign.store.lock import DriverLock, current_driver
 from edu.campaign.store.records import Name
 from edu.campaign.store.runs import read_runs
@@ -21,6 +22,7 @@ from edu.execution import brakes, settle
 from edu.execution.policy import solved_by
 from edu.files import read_json, replace_file, to_json, write_once
 from edu.schedulers.slurm_commands import own_user
+from edu.steps.collect import tables_of
 from edu.steps.meaning import changes_of_meaning, deck_changes, heir_of, successor
 from edu.steps.parse import read_all_again
 from edu.templates.template import Template
@@ -44,6 +46,7 @@ def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
         directory=config.folder,
         config=config,
         template_digest=digest_of(config.simulator.template),
+        data_digest=digest_of_curves(measured(config)),
         template_digests={
             variant: digest_of(config.at(*variant).simulator.template)
             for variant in config.variants
@@ -124,8 +127,12 @@ def put_into_force(
     stored = Campaign.read(campaign.directory)
     if stored:
         migration.gather_records(stored)
+        for name in {*tables_of(stored)} - {*tables_of(campaign)}:  # it would pass for today's
+            (campaign.directory / name).unlink(missing_ok=True)
     for number in due_again(campaign):
         campaign.case(number).reopen()
+    if campaign.data and not campaign.data_file.exists():
+        save_curves(campaign.data_file, campaign.data)
     _withdraw_unrunnable(campaign)
     for level in campaign.variants.values():
         template, copy = level.config.simulator.template, level.template_copy

@@ -134,6 +134,6 @@ def _reading_changes(
             trouble = f"{case.folder}: {reading.reason}"
     own = [run.by_part.get(variant.part) for run in read_runs(old)]
     runs = [run for run in own if run and (run.status, run.fidelity) == ("ok", variant.fidelity)]
-    lacking = [name for name in added if any(name not in run.outputs for run in runs)]
+    lacking = [name for name in added if any(name not in run.outputs | run.curves for run in runs)]
     changes = [f"objective: the runs so far have no output {name}" for name in lacking]
     return changes + [f"simulator: finished runs could not be read so. {trouble}"] * bool(trouble)

@@ -27,8 +27,9 @@ def parse(campaign: Campaign, case: Case) -> Result | None:
 
 def is_outdated(campaign: Campaign, case: Case, record: Record) -> bool:
     level = campaign.at(record.fidelity, case.part)
-    lacks = record.status == "ok" and not record.outputs.keys() >= {*level.config.solver_outputs}
-    return lacks or record.read_with != level.reading_digest
+    lacks = {*level.config.solver_outputs} - record.outputs.keys() if record.status == "ok" else ()
+    lacks = lacks and {*lacks} - case.curves().keys()
+    return bool(lacks) or record.read_with != level.reading_digest
 
 
 def read_all_again(
@@ -82,7 +83,8 @@ def _read_again(campaign: Campaign, case: Case, old: Record) -> str:
     if new.status == "failed" and old.status != "failed":
         return new.reason
     declared = getattr(campaign.variant_of(case).config.simulator, "outputs", {})
-    if lost := [name for name in old.outputs if name in declared and name not in new.outputs]:
+    had, has = [*old.outputs, *case.curves()], {*new.outputs, *new.curves}
+    if lost := [name for name in had if name in declared and name not in has]:
         return new.reason or f"'{lost[0]}' cannot be read any more"
     case.revise(new)
     return ""

@@ -9,6 +9,7 @@ from edu.campaign.store.campaign import Batch, Campaign
 from edu.campaign.store.judgements import ending, note_ending
 from edu.campaign.store.plan import make_plan
 from edu.campaign.store.runs import Run, read_runs, value_of
+from edu.errors import UserError
 from edu.space.designs import initial_design
 from edu.space.space import Point, is_new
 
@@ -33,7 +34,8 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
     optimizer = Optimizer(
         config.space([run.params for run in runs]).parameters,
         **goal,
-        output=output,
+        output=None if config.objective.pareto else output,
+        data=campaign.data,
         derived=config.shared_formulas,
         noise=config.objective.noise,
         constraints=config.constraints,
@@ -62,11 +64,14 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
     def points(runs: list[Run]) -> list[Point]:
         return [{name: run.params[name] for name in config.parameters} for run in runs]
 
-    def outputs(run: Run) -> dict[str, float]:
+    def outputs(run: Run) -> dict[str, Any]:
+        given: dict[str, Any] = run.outputs | (
+            run.curves if run.status == "ok" or run.cases else {}
+        )
         spoilt = {part for part, case in run.cases.items() if case.status != "ok"}
-        sound = {n: x for n, x in run.outputs.items() if config.operating.owner(n) not in spoilt}
+        sound = {n: x for n, x in given.items() if config.operating.owner(n) not in spoilt}
         sound = {n: x for n, x in sound.items() if not (spoilt and n in config.derived)}
-        hidden = {*config.parameters, *config.operating.constants} if names else sound
+        hidden = {*config.parameters, *config.operating.constants} if names else run.outputs
         return {OUTPUT_PREFIX + name: sound[name] for name in hidden if name in sound} | sound
 
     for (fidelity, parts), group in groupby(told, lambda run: (run.fidelity, ran(run) or names)):
@@ -99,6 +104,7 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
         return nothing
     cases, runs = cases[: len(plan.batches[number])], read_runs(campaign)
     own = [run for run in runs if run.fidelity == fidelity]
+    _refuse_a_formula_that_fails_all(campaign, own)
     first = _still_to_include(campaign, own)[: len(cases)]
     count = len(cases) - len(first)
     if number == 0:
@@ -118,6 +124,19 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
     batch = Batch(number, cases, first + points, method, config.seed, fit, fidelity)
     campaign.record(batch)
     return campaign.batch(number) or batch
+
+
+def _refuse_a_formula_that_fails_all(campaign: Campaign, runs: list[Run]) -> None:
+    """The brakes see only the solver. A measurement that no run covers would spend the budget."""
+    spoilt = [run for run in runs if run.status == "failed" and run.valueless and run.case > 0]
+    is_excused = any(run.status == "ok" for run in runs)
+    if len(spoilt) >= campaign.config.job.stop_after_failures and not is_excused:
+        raise UserError(
+            f"{campaign.directory}: the objective has no value for any of the {len(spoilt)} runs "
+            f"that finished, so the rest of the budget is not spent.\nIn case {spoilt[0].case}, "
+            f"{spoilt[0].reason}.\nMend the formula or the data, and run the same command again. "
+            "No run is repeated. If that is as it should be, raise job.stop_after_failures."
+        )
 
 
 def is_passed_over(campaign: Campaign, cases: list[int]) -> bool:

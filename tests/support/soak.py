@@ -38,7 +38,8 @@ flock --nonblock 9 || note overlap
 [ -e "$TEST_WORKDIR/campaigns/test/records/$case/result.json" ] && note rerun
 # With no proof of finishing, a fault in its last moment means that it resumes at its last step.
 [ "$(cat state 2>/dev/null)" = 10 ] && ending=resumed-at-the-end
-[ -z "$EDU_OPERATING_POINT" ] || [ "$(cat mesh)" = "$(grep bowl params.json)" ] || note mispaired
+[ -z "$EDU_OPERATING_POINT" ] || [ "$(cat mesh)" = "$(grep bowl params.json | tr -d ,)" ] ||
+    note mispaired
 note start
 while [ -e "$control/hold-$EDU_CASE" ]; do sleep 0.2; done
 "$@" || exit
@@ -56,7 +57,7 @@ done
 MESHER = """\
 echo half >>mesh
 sleep $(awk "BEGIN { print ${EDU_STANDIN_SECONDS:-0} / 2 }")
-[ "$(cat mesh)" = half ] && grep bowl params.json >mesh
+[ "$(cat mesh)" = half ] && grep bowl params.json | tr -d , >mesh
 """
 OPERATING_POINTS = {
     "idle": {"RPM": 1200, "CN": 44},

@@ -47,9 +47,10 @@ class Formulas:
         derived: Mapping[str, Derived],
         parameters: Collection[str],
         constants: Mapping[str, Any],
+        data: Collection[str] = (),
     ) -> None:
         self._formulas = {name: _formula(each.formula) for name, each in derived.items()}
-        self._parameters = parameters
+        self._parameters, self._data = parameters, data
         numbers = {name: to_float(str(text)) for name, text in constants.items()}
         self._constants = {n: constants[n] if x is None else x for n, x in numbers.items()}
 
@@ -59,12 +60,17 @@ class Formulas:
         for name, formula in self._formulas.items():
             if not re.fullmatch(r"[^\W\d]\w*", name):
                 raise ValueError(f"derived: name '{name}' with letters, digits and underscores.")
-            if name in taken or name in self._parameters or name in formula.names:
+            if name in (*taken, *self._parameters, *self._data) or name in formula.names:
                 raise ValueError(f"derived: the name '{name}' is taken. Give the formula another.")
             for used in formula.names:
                 if used in later:
                     raise ValueError(f"derived: {name} uses {used}. Move that above it.")
             later.remove(name)
+
+    def curves(self) -> tuple[str, ...]:
+        """The outputs that stand in a formula with a measurement, or with a function of curves."""
+        names = [n for n, x in self._formulas.items() if x.reduces or {*x.names} & {*self._data}]
+        return tuple(dict.fromkeys(output for name in names for output in self.outputs_in(name)))
 
     def outputs_in(self, name: str) -> tuple[str, ...]:
         """The outputs that a formula itself names."""
@@ -79,7 +85,7 @@ class Formulas:
 
     def needs(self, names: Iterable[str]) -> tuple[str, ...]:
         """As `inputs`, for the names in a formula, which may be parameters or constants too."""
-        given = {*self._parameters, *self._constants} - self._formulas.keys()
+        given = {*self._parameters, *self._constants, *self._data} - self._formulas.keys()
         hidden = {OUTPUT_PREFIX + name: name for name in given}
         return self.inputs(hidden.get(name, name) for name in names if name not in given)
 
@@ -99,12 +105,15 @@ class Formulas:
         return re.sub(r""""[^"]*"|'[^']*'|[\w.]+""", written_out, text)
 
     def apply(
-        self, params: Mapping[str, Any], outputs: Mapping[str, float]
+        self,
+        params: Mapping[str, Any],
+        outputs: Mapping[str, float],
+        curves: Mapping[str, Any] | None = None,
     ) -> tuple[dict[str, float], dict[str, str]]:
         """The outputs with the formulas' values behind them, and why any formula has none."""
         values = {OUTPUT_PREFIX * (n in self._formulas) + n: x for n, x in outputs.items()}
         known: dict[str, Any] = {OUTPUT_PREFIX + name: value for name, value in outputs.items()}
-        known |= {**self._constants, **values, **params}
+        known |= {**self._constants, **(curves or {}), **values, **params}
         reasons: dict[str, str] = {}
         for name, formula in self._formulas.items():
             try:

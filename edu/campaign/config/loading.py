@@ -171,12 +171,12 @@ def _rehearsal_of(config: Config) -> Config:
     function = getattr(config.simulator, "function", "bowls")
     first, output = config.at("fine", config.parts[-1]), config.objective.output
     epsilon = get_problem(function, len(first.varied)).epsilon
-    typed: dict[str, Any] = config.to_dict() | {"prepare": None}
+    typed: dict[str, Any] = config.to_dict() | {"prepare": None, "data": {}}
     typed["objective"] = {"output": output, "epsilon": epsilon}
     typed["derived"] = {
         name: formula
         for name, formula in typed["derived"].items()
-        if name != output and set(config.formulas.inputs([name])) <= {output}
+        if name != output and set(config.formulas.inputs([name])) <= {output} and not config.data
     }
     if output in config.derived and (names := config.operating.spellings("f")):
         typed["derived"] = {output: f"({' + '.join(names)}) / {len(names)}"}

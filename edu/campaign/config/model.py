@@ -17,7 +17,7 @@ from pydantic import (
 
 from edu.campaign.config.derived import Derived, Formulas
 from edu.campaign.config.job import JobNeeds
-from edu.campaign.config.objective import Objective
+from edu.campaign.config.objective import LED, Objective
 from edu.campaign.config.parameters import Design, Parameter
 from edu.campaign.config.rules import MAX_PARAMETERS, RULES
 from edu.campaign.config.search import Search
@@ -36,12 +36,14 @@ from edu.goal.preference import Preference
 from edu.schema import Section
 from edu.solvers import SOLVERS, solver_class
 from edu.solvers.base import Solver, SolverSettings, Study
+from edu.solvers.curves import Measured
 from edu.space import space
 from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Value
 
 MAX_BUDGET = 5000
 MAX_OPERATING_POINTS = 50
+_OF_FORMAT_3 = ("operating_points", "prepare", "per_operating_point", "pareto", "data", "varies_by")
 
 
 def _settings_of_its_kind(section: Any) -> Any:
@@ -64,6 +66,8 @@ class Needs(NamedTuple):
     """What every run must give: with the limits' and the preference's."""
     used: tuple[str, ...]
     """With what the other formulas are made of, without which a run still counts."""
+    curves: tuple[str, ...] = ()
+    """Not all of those before, but the ones among them that may be curves."""
 
 
 class Config(Section):
@@ -92,6 +96,9 @@ class Config(Section):
     constraints: list[str] = Field(
         default_factory=list,
         description="Linear limits between parameters: `A + 2*B <= 10`, or `x + y + z == 1`.",
+    )
+    data: dict[str, Measured] = Field(
+        default_factory=dict, description="Measured curves, by the names that formulas use."
     )
     derived: dict[str, Derived] = Field(
         default_factory=dict,
@@ -133,6 +140,8 @@ class Config(Section):
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
         self._operating = OperatingPoints(self.operating_points, self.parameters_as_typed)
+        if self.objective.pareto and "method" not in self.search.model_fields_set:
+            vars(self)["search"] = self.search.model_copy(update={"method": "basket"})
         for rule in RULES:
             rule(self)
         return self
@@ -228,9 +237,13 @@ class Config(Section):
         if part == PREPARE:
             return Needs((), (), ())
         split = [[self.operating.split(name) for name in names] for names in self.needs]
-        objective, judged, used = ([n for owner, n in names if owner == part] for names in split)
+        objective, judged, used, curves = (
+            [n for owner, n in names if owner == part] for names in split
+        )
         judged = judged or [split[0][0][1]]
-        return Needs((*(objective or judged),), (*judged,), (*dict.fromkeys(judged + used),))
+        return Needs(
+            (*(objective or judged),), (*judged,), (*dict.fromkeys(judged + used),), (*curves,)
+        )
 
     @property
     def folder(self) -> Path:
@@ -289,7 +302,7 @@ class Config(Section):
             changed = self.operating_points[name].get("simulator", {}).get("constants", {}) | values
             constants = {key: value for key, value in constants.items() if key not in changed}
             constants |= {f"{name}.{k}": x for k, x in (self.simulator.constants | changed).items()}
-        return Formulas(self.derived, self.parameters, constants)
+        return Formulas(self.derived, self.parameters, constants, self.data)
 
     @property
     def shared_formulas(self) -> dict[str, str]:
@@ -304,10 +317,10 @@ class Config(Section):
         if self._needs is not None:
             return self._needs
         formulas, objective = self.formulas, self.objective
-        judged = formulas.inputs([objective.output, *objective.limits])
+        judged = formulas.inputs([*objective.names, *objective.limits])
         judged = tuple(dict.fromkeys([*judged, *formulas.needs(self.preferred_names)]))
         used = tuple(dict.fromkeys([*judged, *formulas.inputs(self.derived)]))
-        return Needs(formulas.inputs([objective.output]) or judged, judged, used)
+        return Needs(formulas.inputs(objective.names) or judged, judged, used, formulas.curves())
 
     @property
     def solver_outputs(self) -> tuple[str, ...]:
@@ -345,6 +358,7 @@ class Config(Section):
             outputs=outputs or self.solver_outputs,
             log_scaled=frozenset(name for name, p in self.parameters.items() if p.log),
             choices=self.choices,
+            curves=frozenset(self.needs.curves),
         )
         return solver_class(self.simulator.kind)(self.simulator, study)
 
@@ -369,13 +383,28 @@ class Config(Section):
         return asked if is_parallel or asked <= (os.cpu_count() or 1) else 1
 
     def to_dict(self) -> dict[str, Any]:
-        """Without the keys of variants that it does not use, which earlier releases refuse."""
+        """Without the keys of format 3 that it does not use, which earlier releases refuse."""
         typed = self.model_dump(mode="json", by_alias=True)
-        for keys in (typed, *typed["parameters"].values()):
-            for key in ("operating_points", "prepare", "per_operating_point"):
-                if key in keys and not keys[key]:
-                    del keys[key]
+        for keys in (typed, typed["objective"], *typed["parameters"].values()):
+            for key in [key for key in _OF_FORMAT_3 if key in keys and not keys[key]]:
+                del keys[key]
+        for key in LED if self.objective.pareto else ():
+            del typed["objective"][key]
         return typed
+
+    @property
+    def varies(self) -> bool:
+        return any(each.varies_by for each in self.parameters.values())
+
+    @property
+    def needs_format_3(self) -> bool:
+        declared = getattr(self.simulator, "outputs", {}).values()
+        has_curves = (
+            self.data
+            or self.needs.curves
+            or any(getattr(x, "take", "") == "curve" for x in declared)
+        )
+        return bool(any(self.parts) or has_curves or self.varies or self.objective.pareto)
 
 
 class _Sections(Section):

@@ -2,10 +2,12 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from edu.goal.goal import Goal
 from edu.schema import Section
+
+LED = ("output", "goal", "epsilon")  # the keys whose place `pareto` takes
 
 
 class Limit(Section):
@@ -30,8 +32,23 @@ class Prefer(Section):
         return (self.minimize or self.maximize or "").strip()
 
 
+class Aim(Section):
+    goal: Literal["minimize", "maximize"] = Field("minimize", description="Which way is better.")
+    epsilon: float = Field(gt=0, description="The least difference that matters.")
+    worst: float | None = Field(
+        None,
+        description="The search seeks no run beyond this; by default, a little beyond the front.",
+    )
+
+
 class Objective(Section):
-    output: str = Field(min_length=1, description="The solver's output to optimize.")
+    """With `pareto`, its first objective stands in `output`, `goal` and `epsilon`."""
+
+    model_config = ConfigDict(json_schema_extra=lambda schema: schema.pop("required", None))
+
+    output: str = Field(
+        min_length=1, description="The solver's output to optimize, unless there is `pareto`."
+    )
     goal: Literal["minimize", "maximize", "target"] = Field(
         "minimize", description="`target` minimizes the distance of the output from `target`."
     )
@@ -57,6 +74,26 @@ class Objective(Section):
         "seeks a setting for each, and judges a run against the best possible at its own.",
     )
     prefer: Prefer | None = Field(None, description="How to choose among tolerable settings.")
+    pareto: dict[str, Aim] = Field(
+        default_factory=dict,
+        description="A trade-off of two to four outputs or formulas, by name. It takes the place "
+        "of `output`, `goal` and `epsilon`.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _led_by_the_first_aim(cls, typed: Any) -> Any:
+        keys = (
+            {str(k).strip().lower(): x for k, x in typed.items()} if isinstance(typed, dict) else {}
+        )
+        if not (pareto := keys.get("pareto")):
+            return typed
+        for key in (key for key in LED if keys.get(key) is not None):
+            raise ValueError(f"pareto takes the place of `{key}`. Remove one of the two.")
+        return keys | {
+            "output": str(next(iter(pareto), "?")) if isinstance(pareto, dict) else "?",
+            "epsilon": 1,
+        }
 
     @field_validator("per", mode="before")
     @classmethod
@@ -67,12 +104,23 @@ class Objective(Section):
     def _is_consistent(self) -> Self:
         if isinstance(self.noise, float) and self.noise < 0:
             raise ValueError("noise is a standard deviation, and cannot be negative.")
+        if self.pareto:
+            if self.noise not in (None, 0, "fit"):
+                raise ValueError("with pareto, noise cannot be one size for all. Give 0 or fit.")
+            vars(self).update(
+                goal=self.pareto[self.output].goal, epsilon=self.pareto[self.output].epsilon
+            )
         self.as_goal()
         return self
 
+    @property
+    def names(self) -> list[str]:
+        return list(self.pareto) or [self.output]
+
     def goal_arguments(self) -> dict[str, Any]:
         limits = {name: (limit.min, limit.max) for name, limit in self.limits.items()}
-        return self.model_dump(exclude={"output", "noise", "limits"}) | {"limits": limits or None}
+        left_out = {"output", "noise", "limits", *(LED if self.pareto else ["pareto"])}
+        return self.model_dump(exclude=left_out) | {"limits": limits or None}
 
     def as_goal(self) -> Goal:
-        return Goal(**self.goal_arguments())
+        return Goal(**self.goal_arguments(), output="" if self.pareto else self.output)

@@ -31,6 +31,11 @@ class Parameter(Section):
     unit: str = Field("", description="Shown in tables and the report; never converted.")
     integer: bool = Field(False, description="Whole numbers only.")
     log: bool = Field(False, description="Search on a logarithmic scale; `low` must be above 0.")
+    varies_by: float | None = Field(
+        None,
+        description="As built, it is anywhere within so much of its setting. A setting is then "
+        "judged by the worst that the models expect there.",
+    )
     per_operating_point: bool = Field(
         False,
         description="Set it for each operating point, as `idle.SOI` and `cruise.SOI`. Otherwise "

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 from pydantic import ValidationError
 
 from edu.campaign.config.variants import PREPARE
-from edu.errors import suggestion
+from edu.errors import UserError, suggestion
+from edu.formulas import Formula
+from edu.search.backends import backend_for
 
 if TYPE_CHECKING:
     from edu.campaign.config.model import Config
@@ -102,7 +104,10 @@ def _has_sound_formulas(config: "Config") -> None:
     for key, names in users.items():
         for name in (n for n in names if "." in n and n not in declared and not operating):
             raise ValueError(f"{key}: '{name}' has a dot, and there are no operating_points.")
-    users |= {"objective.output": (objective.output,), "objective.limits": (*objective.limits,)}
+    users |= {
+        "objective.pareto" if objective.pareto else "objective.output": (*objective.names,),
+        "objective.limits": (*objective.limits,),
+    }
     users["objective.prefer"] = formulas.needs(config.preferred_names)
     for key, names in users.items():
         for name in (name for name in names if name not in others):
@@ -124,10 +129,41 @@ def _has_a_sound_preference(config: "Config") -> None:
         )
 
 
+def _has_sound_curves(config: "Config") -> None:
+    declared = getattr(config.simulator, "outputs", {})
+    for name in config.data:
+        if not re.fullmatch(r"[^\W\d]\w*", name):
+            raise ValueError(f"data: name '{name}' with letters, digits and underscores.")
+        if name in {*config.parameters, *declared, *config.simulator.constants}:
+            raise ValueError(f"data: the name '{name}' is taken. Give the curve another.")
+    curves = {name for name, each in declared.items() if getattr(each, "take", "") == "curve"}
+    for name in [*config.objective.names, *config.objective.limits, *config.derived]:
+        own = config.derived.get(name)
+        names = Formula(own.formula).names if own else [name]
+        for used in (
+            n for n in names if n in config.data or config.operating.split(n)[1] in curves
+        ):
+            if not (own and re.search(r"\b(rms|mean|std|integral|at|min|max) *\(", own.formula)):
+                raise ValueError(
+                    f"{f'derived.{name}' if own else 'objective'}: '{used}' is a curve. Make a "
+                    f"number of it, with a formula such as rms({used})."
+                )
+
+
+def _has_a_method_for_its_goal(config: "Config") -> None:
+    search = config.search
+    try:
+        backend_for(search.method, search.backend, search.model, bool(config.objective.pareto))
+    except UserError as error:
+        raise ValueError(f"search: {error}") from None
+
+
 RULES = (
+    _has_a_method_for_its_goal,
     _has_sound_names,
     _is_consistent,
     _has_sound_formulas,
     _has_a_sound_preference,
+    _has_sound_curves,
     _has_sound_variants,
 )

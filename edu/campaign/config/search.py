@@ -11,7 +11,11 @@ from edu.search.methods import METHODS
 
 
 class Search(Section):
-    method: str = Field("edu", description=f"One of {', '.join(f'`{m}`' for m in METHODS)}.")
+    method: str = Field(
+        "edu",
+        description=f"One of {', '.join(f'`{m}`' for m in METHODS)}. "
+        "With `objective.pareto`, the default is `basket`.",
+    )
     batch_size: int = Field(5, ge=1, le=200, description="Runs proposed, and run, together.")
     lam: float = Field(0.5, alias="lambda", gt=0, description="EDU's weight on diversity.")
     spread_over: list[str] | None = Field(

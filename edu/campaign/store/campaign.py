@@ -13,16 +13,18 @@ from edu.campaign.config.loading import load_config, validate
 from edu.campaign.store.attempt import Step
 from edu.campaign.store.batches import Batch, batch_file, read_batches
 from edu.campaign.store.case import Case, Result
+from edu.campaign.store.curves import load_curves
 from edu.campaign.store.records import Name, Point, load, name_of, parsed
 from edu.campaign.store.scripts import digest_of, scripts_of
 from edu.errors import UserError, suggestion
 from edu.files import read_json, to_json, write_once
+from edu.formulas import Curve
 from edu.solvers.base import Solver
 
 __all__ = ["FORMAT", "MANIFEST", "Batch", "Campaign", "Point", "open_campaign"]
 
 FORMAT = 3
-"""The newest. A campaign whose points have one job each is still written in format 2."""
+"""The newest. A campaign that uses none of its keys is still written in format 2."""
 MANIFEST = "campaign.json"
 
 
@@ -48,6 +50,7 @@ class _Manifest:
     location: str = ""
     template_digests: dict[str, str | None] = field(default_factory=dict)
     heir: Heir | None = None
+    data_digest: str = ""
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,7 @@ class Campaign:
     """Where the folder was when it was last driven."""
     format: int = FORMAT
     heir: Heir | None = None
+    data_digest: str = ""
 
     @classmethod
     def read(cls, directory: Path) -> "Campaign | None":
@@ -95,7 +99,7 @@ class Campaign:
 
     @property
     def format_needed(self) -> int:
-        return 2 if self.config.parts == [""] else FORMAT
+        return FORMAT if self.config.needs_format_3 else 2
 
     def manifest(self) -> dict[str, Any]:
         manifest = {
@@ -108,7 +112,11 @@ class Campaign:
             "configuration": self.config.to_dict(),
         }
         digests = {"/".join(each): x for each, x in self.template_digests.items() if each.part}
-        more = {"template_digests": digests, "heir": self.heir and asdict(self.heir)}
+        more: dict[str, Any] = {
+            "template_digests": digests,
+            "heir": self.heir and asdict(self.heir),
+        }
+        more["data_digest"] = self.data_digest
         return manifest | {key: value for key, value in more.items() if value}
 
     @cached_property
@@ -134,6 +142,15 @@ class Campaign:
     def variant_of(self, case: Case) -> "Campaign":
         fidelity = self.proposal_of(case.number)["fidelity"] if self.config.coarse else "fine"
         return self.at(fidelity, case.part)
+
+    @property
+    def data_file(self) -> Path:
+        return self.directory / "data" / f"{self.data_digest}.npz"
+
+    @cached_property
+    def data(self) -> dict[str, Curve]:
+        """The measured curves: the folder's copy, or the user's own files until that is made."""
+        return load_curves(self.data_file, is_measured=True) or measured(self.config)
 
     def template_at(self, digest: str | None) -> Path | None:
         return self.directory / "templates" / digest[:12] if digest else None
@@ -315,6 +332,16 @@ class Campaign:
 
     def job_name(self, case: Case) -> str:
         return f"{self.identity}-{case.folder.name}"
+
+
+def measured(config: Config) -> dict[str, Curve]:
+    curves = {}
+    for name, source in config.data.items():
+        try:
+            curves[name] = source.read()
+        except UserError as error:
+            raise UserError(f"data.{name}: {error}") from None
+    return curves
 
 
 def open_campaign(path: Path, *, started: bool = True) -> Campaign:

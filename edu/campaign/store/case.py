@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from edu.campaign.store.attempt import Attempt, End, Outcome, Start
+from edu.campaign.store.curves import load_curves, save_curves
 from edu.campaign.store.records import Fidelity, Point, load, name_of
 from edu.errors import UserError
 from edu.files import names_in, read_json, replace_file, to_json, write_once
+from edu.formulas import Curve
 
 __all__ = ["Attempt", "Case", "End", "Outcome", "Record", "Result", "Start", "tail"]
 
@@ -30,6 +32,12 @@ class Result:
     source: str = "solver"
     log_tail: str = ""
     fidelity: Fidelity = "fine"
+    curves: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """They have a file of their own, so a stored result comes without them."""
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(Result) if each.compare}
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,9 @@ class Record:
 
     @property
     def result(self) -> Result:
-        return Result(**{each.name: getattr(self, each.name) for each in fields(Result)})
+        return Result(
+            **{each.name: getattr(self, each.name) for each in fields(Result) if each.compare}
+        )
 
 
 class Case:
@@ -78,6 +88,7 @@ class Case:
         self.params_file = folder / "params.json"
         self.result_file = folder / "result.json"
         self.record_file = self.records / "result.json"
+        self.curves_file = self.records / "curves.npz"
         self.cleaned_file = self.records / "cleaned.json"
         self.describe = describe or (lambda: {"params": read_json(self.params_file) or {}})
 
@@ -113,6 +124,9 @@ class Case:
         result = self._public_result()
         return self._record_of(result, read_with="") if result else None
 
+    def curves(self) -> dict[str, Curve]:
+        return load_curves(self.curves_file)
+
     def _public_result(self) -> Result | None:
         """None also for a file of that name that a solver wrote for itself."""
         try:
@@ -126,17 +140,21 @@ class Case:
         return load(Result, self.result_file) if is_ours else None
 
     def _record_of(self, result: Result, **more: Any) -> Record:
-        return Record(**(asdict(result) | self.describe() | more))
+        return Record(**(result.facts | self.describe() | more))
 
     def record(self, result: Result) -> None:
         """The first result stays."""
         self.adopt()
+        if result.curves and not self.record_file.exists():
+            save_curves(self.curves_file, result.curves)
         if write_once(self.record_file, to_json(asdict(self._record_of(result)))):
             self._publish(result)
 
     def revise(self, result: Result) -> None:
         """Put a new reading of the same run in place of the old."""
         self.adopt()
+        if result.curves:
+            save_curves(self.curves_file, result.curves)
         replace_file(self.record_file, to_json(asdict(self._record_of(result))))
         self._publish(result)
 
@@ -187,6 +205,7 @@ class Case:
             if self._has_public_result():
                 self.result_file.unlink()
             self.record_file.unlink(missing_ok=True)
+            self.curves_file.unlink(missing_ok=True)
 
     def _record_files(self) -> dict[str, Path]:
         own = {name: self.records for name in names_in(self.records)}

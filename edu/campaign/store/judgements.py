@@ -12,7 +12,7 @@ from edu.campaign.store.records import parsed
 from edu.errors import UserError
 from edu.files import read_json, replace_file, to_json
 
-_OPTIMA, _ENDING = ".optima.json", ".ended.json"
+_OPTIMA, _ENDING, _WORST = ".optima.json", ".ended.json", ".worst.json"
 _SECTIONS = ("parameters", "constraints", "objective", "derived", "operating_points")
 
 
@@ -24,6 +24,16 @@ def optima(campaign: Campaign) -> dict[int, float]:
 
 def note_optima(campaign: Campaign, losses: dict[int, float]) -> None:
     _note(campaign, _OPTIMA, _grounds(campaign), losses)
+
+
+def worst(campaign: Campaign) -> dict[int, dict[str, float]]:
+    """By case, the worst within `varies_by` of what the goal names, when last collected."""
+    noted = _recall(campaign, _WORST, _grounds(campaign)) or {}
+    return {int(case): values for case, values in noted.items()}
+
+
+def note_worst(campaign: Campaign, values: dict[int, dict[str, float]]) -> None:
+    _note(campaign, _WORST, _grounds(campaign), values)
 
 
 def ending(campaign: Campaign) -> str:
@@ -39,7 +49,8 @@ def note_ending(campaign: Campaign, reason: str) -> None:
 
 def _grounds(campaign: Campaign) -> list[Any]:
     config = campaign.config.to_dict()
-    return [config[section] for section in _SECTIONS if section in config]
+    sections = [config[section] for section in _SECTIONS if section in config]
+    return sections + [campaign.data_digest] * bool(campaign.data_digest)
 
 
 def _grounds_to_end(campaign: Campaign) -> list[Any]:

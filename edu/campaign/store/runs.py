@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from edu.campaign.store.batches import VERIFY
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case, Record, Result
-from edu.campaign.store.judgements import optima
+from edu.campaign.store.curves import load_curves
+from edu.campaign.store.judgements import optima, worst
 from edu.campaign.store.records import Fidelity, Name, load, name_of
+from edu.formulas import Curve
 from edu.goal.penalties import evident
+from edu.goal.trade_off import is_unbeaten
 
 IMPORTED_BATCH = -1
 _PRECEDENCE = (
@@ -50,6 +54,14 @@ class Run:
     """`edu verify` added it, beyond the budget."""
     cases: "dict[str, Run]" = field(default_factory=dict)
     """At each operating point, with plain names. An imported run may lack some."""
+    curves: dict[str, Curve] = field(default_factory=dict, compare=False, repr=False)
+    worst: dict[str, float] = field(default_factory=dict)
+    """With `varies_by`, what the models expect of the goal's names at their worst."""
+    on_front: bool = False
+
+    @property
+    def judged(self) -> dict[str, float]:
+        return self.outputs | self.worst
 
     @property
     def by_part(self) -> "dict[str, Run]":
@@ -58,9 +70,18 @@ class Run:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Imported(Result):
+class _Told(Result):
+    curves_file: str = ""
+
+    def loaded(self, campaign: Campaign) -> dict[str, Any]:
+        file = campaign.directory / "imports" / self.curves_file
+        return self.facts | {"curves": load_curves(file) if self.curves_file else {}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Imported(_Told):
     params: Point
-    cases: dict[str, Result] = field(default_factory=dict)
+    cases: dict[str, _Told] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -98,7 +119,10 @@ def _case(campaign: Campaign, point: Run, part: str) -> Run:
     case = campaign.case(point.case, part)
     if record := case.stored():
         stale = _is_stale(campaign, case, record)
-        return replace(point, params=record.params, **vars(record.result), stale=stale)
+        curves = case.curves() if campaign.config.derived else {}
+        return replace(
+            point, params=record.params, **record.result.facts, stale=stale, curves=curves
+        )
     run = replace(point, params=campaign.config.params_of(part, point.params)) if part else point
     if mishap := campaign.mishap(point.case):
         reason = f"prepare: {mishap.reason}"
@@ -111,11 +135,11 @@ def _case(campaign: Campaign, point: Run, part: str) -> Run:
 def _imported(
     campaign: Campaign, number: int, imported: _Imported, withdrawn: dict[Name, str]
 ) -> Run:
-    config, facts = campaign.config, vars(imported).copy()
+    config, facts = campaign.config, imported.loaded(campaign)
     results = {
-        part: vars(each) for part, each in facts.pop("cases").items() if part in campaign.parts
+        p: each.loaded(campaign) for p, each in imported.cases.items() if p in campaign.parts
     }
-    run = Run(number, IMPORTED_BATCH, config.operating.completed(facts.pop("params")), **facts)
+    run = Run(number, IMPORTED_BATCH, config.operating.completed(imported.params), **facts)
     if campaign.heir and not imported.cases:
         results = {campaign.heir.name: facts}
     cases = {
@@ -148,31 +172,35 @@ def joined(point: Run, cases: dict[str, Run], withdrawn: dict[Name, str]) -> Run
         log_tail=worst.log_tail,
         stale=any(case.stale for case in cases.values()),
         cases=cases,
+        curves={f"{part}.{n}": x for part, case in cases.items() for n, x in case.curves.items()},
     )
 
 
 def with_formulas(campaign: Campaign, runs: list[Run]) -> list[Run]:
     """Today's formulas among the outputs. A run fails if its numbers give the objective none."""
-    config, objective = campaign.config, campaign.config.objective.output
+    config, objectives = campaign.config, campaign.config.objective.names
     if not config.derived:
         return runs
     formulas = {level: config.at(level).formulas for level in ("fine", "coarse")}
     units = {name: each.unit for name, each in config.derived.items() if each.unit}
-    inputs = set(config.formulas.inputs([objective]))
+    inputs = set(config.formulas.inputs(objectives))
 
     def computed(run: Run) -> Run:
-        outputs, reasons = formulas[run.fidelity].apply(run.params, run.outputs)
-        fails = run.status == "ok" and objective in reasons and run.outputs.keys() >= inputs
+        outputs, reasons = formulas[run.fidelity].apply(
+            run.params, run.outputs, run.curves | campaign.data
+        )
+        faults = [reasons[name] for name in objectives if name in reasons]
+        fails = run.status == "ok" and faults and {*run.outputs, *run.curves} >= inputs
         return replace(
             run,
             status="failed" if fails else run.status,
-            reason=reasons[objective] if fails else run.reason,
+            reason=faults[0] if fails else run.reason,
             outputs=outputs,
             units=run.units | units,
             valueless=reasons if run.status == "ok" else {},
         )
 
-    return [computed(run) if run.outputs else run for run in runs]
+    return [computed(run) if run.outputs or run.curves else run for run in runs]
 
 
 def formula_notes(runs: list[Run]) -> list[str]:
@@ -210,8 +238,19 @@ def _judged(campaign: Campaign, runs: list[Run]) -> list[Run]:
     if goal.is_relative:
         known = optima(campaign)
         least = np.array([known.get(run.case, math.nan) for run in runs])
-    outputs = [run.outputs for run in runs]
-    tolerable = goal.tolerable(np.where(counts, values, np.nan), outputs, least)
+    judged = np.where(counts, values, np.nan)
+    if campaign.config.varies:  # so that a run is judged only once it has been collected
+        noted = worst(campaign)
+        runs = [
+            replace(run, worst=noted.get(run.case, {}) if run.status == "ok" else {})
+            for run in runs
+        ]
+        judged = np.where(counts, [run.worst.get(goal.output, math.nan) for run in runs], np.nan)
+    outputs = [run.judged for run in runs]
+    tolerable = goal.tolerable(judged, outputs, least)
+    if goal.trade_off:
+        front = is_unbeaten(goal.losses(judged, outputs))
+        runs = [replace(run, on_front=bool(is_on)) for run, is_on in zip(runs, front, strict=True)]
     objectives = [None if math.isnan(value) else float(value) for value in goal.objective(values)]
     return [
         replace(run, objective=objective, tolerable=bool(good), counts=bool(counted))
@@ -234,11 +273,17 @@ def _counting(campaign: Campaign, runs: list[Run], values: np.ndarray) -> np.nda
 
 def best_of(campaign: Campaign, runs: list[Run]) -> Run | None:
     """The best run, among the tolerable ones if there are any."""
-    sign = -1 if campaign.config.objective.goal == "maximize" else 1
+    return next(iter(best_first(campaign, runs)), None)
+
+
+def best_first(campaign: Campaign, runs: list[Run]) -> list[Run]:
+    """Those that count. With conditions, a good value need not be a tolerable one."""
+    goal = campaign.config.objective.as_goal()
     scored = [run for run in runs if run.objective is not None and run.counts]
-    return min(
-        scored, key=lambda run: (not run.tolerable, sign * (run.objective or 0)), default=None
-    )
+    losses = goal.loss([run.judged[goal.output] for run in scored])
+    broken = ~goal.within_limits([run.judged for run in scored])
+    order = np.lexsort((losses, broken, np.array([not run.tolerable for run in scored])))
+    return [scored[row] for row in order]
 
 
 def caveat(campaign: Campaign, runs: list[Run]) -> str:

@@ -1,12 +1,14 @@
 """The best settings that were really simulated, within the limits of the day."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
-from edu.campaign.store.runs import Run
+from edu.campaign.store.runs import Run, best_first
 from edu.exchange.lookup.where import Condition
 from edu.findings.findings import Findings
 from edu.findings.quantities import counted
+from edu.goal.trade_off import is_unbeaten
 from edu.status.summary import aligned
 from edu.steps.collect import Columns
 
@@ -14,25 +16,29 @@ from edu.steps.collect import Columns
 def parse_conditions(findings: Findings, texts: Sequence[str]) -> list[Condition]:
     """Limits on parameters and outputs, by their names in results.csv."""
     columns = Columns(findings.campaign, findings.finished)
-    names = [*findings.parameters, *columns.outputs.values(), "objective"]
+    names = [*findings.parameters, *columns.outputs.values(), *columns.worst.values(), "objective"]
     words = {name: span for name, span in findings.spans.items() if span.is_words}
     return [Condition.parse(text, names, words) for text in texts]
 
 
 def simulated_within(findings: Findings, conditions: Sequence[Condition]) -> list[Run]:
-    """Successful fine runs that keep to `conditions` and the campaign's own limits, best first."""
+    """Successful fine runs that keep to `conditions` and the campaign's own limits, best first.
+    For a trade-off, they are the front of those."""
     columns = Columns(findings.campaign, findings.finished)
-    sign = -1 if findings.goal.goal == "maximize" else 1
+    goal = findings.goal
 
     def is_within(run: Run) -> bool:
         row = {name: cell for name, cell in columns.row(run).items() if cell is not None}
-        return all(condition.holds(row) for condition in conditions) and bool(
-            findings.goal.within_limits([run.outputs])[0]
-        )
+        holds = all(condition.holds(row) for condition in conditions)
+        return holds and bool(goal.within_limits([run.judged])[0])
 
-    runs = [run for run in findings.scored if run.counts and is_within(run)]
-    # Where the level depends on the conditions, a good value need not be a tolerable one.
-    return sorted(runs, key=lambda run: (not run.tolerable, sign * (run.objective or 0.0)))
+    runs = list(filter(is_within, best_first(findings.campaign, findings.scored)))
+    if goal.trade_off and runs:
+        judged = [run.judged for run in runs]
+        runs = list(
+            compress(runs, is_unbeaten(goal.losses([x[goal.output] for x in judged], judged)))
+        )
+    return runs
 
 
 def listing(findings: Findings, runs: list[Run], top: int) -> dict[str, Any]:
@@ -56,8 +62,9 @@ def listing_text(
     if findings.goal.target is not None:
         shown["objective"] = findings.objective
     for name, quantity in findings.other_outputs.items():
-        if columns.outputs.get(name) in asked or name in findings.goal.limits:
+        if columns.outputs.get(name) in asked or name in findings.goal.names:
             shown[columns.outputs.get(name, name)] = quantity
+    shown |= {columns.worst[name]: quantity for name, quantity in findings.worst.items()}
     table = [["case", *(quantity.label for quantity in shown.values()), "tolerable"]]
     for run in runs[:top]:
         row = columns.row(run)
@@ -78,7 +85,8 @@ def _verdict(findings: Findings, runs: list[Run]) -> str:
     if not runs:
         return "No simulated run lies within these limits. --grid predicts settings that may."
     tolerable = sum(run.tolerable for run in runs)
+    where = "on the front " * bool(findings.goal.trade_off)
     return (
-        f"{counted(len(runs), 'simulated run')} within the limits, "
+        f"{counted(len(runs), 'simulated run')} {where}within the limits, "
         f"{tolerable or 'none'} tolerable.\nTolerable means that {findings.criterion}."
     )

@@ -44,6 +44,11 @@ class LookupTable:
         for name, values, unit in (
             (f"predicted_{output.name}", grid.predicted["mean"], output.unit),
             ("predicted_sd", grid.predicted["sd"], output.unit),
+            *(
+                (f"worst_{output.name}", grid.predicted[n], output.unit)
+                for n in ["worst"]
+                if n in grid.predicted
+            ),
             ("p_tolerable", self.chances, ""),
             ("p_success", grid.predicted["p_success"], ""),
             ("verdict", self.verdicts, ""),

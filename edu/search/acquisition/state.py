@@ -49,7 +49,7 @@ class Search:
 
     @property
     def values(self) -> np.ndarray:
-        return self.beliefs.values
+        return self.beliefs.judged_values
 
     @cached_property
     def surrogate(self) -> Surrogate:

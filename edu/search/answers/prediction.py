@@ -6,19 +6,23 @@ from typing import Any
 import numpy as np
 
 from edu.errors import UserError
+from edu.search.answers.front import front_rows, run_losses
 from edu.search.answers.rating import Judge
 from edu.search.beliefs.beliefs import Beliefs
 from edu.search.model.slices import OutputModel, joint_normals
+from edu.search.model.worst import Worst
 
 # From an output's name and model, and some rows of the points, to its components there.
 Marginals = Callable[[str, OutputModel, slice], Any]
 _DRAWS = 512
-_AT_ONCE = 512  # points
+_AT_ONCE = 256  # points
 
 
 def predict(beliefs: Beliefs, x: np.ndarray, output: str) -> dict[str, np.ndarray]:
     columns = moments(beliefs, x, output)
     chance = p_tolerable(Judge(beliefs, x), x, scatter=True) if len(x) else x[:, 0]
+    if beliefs.box and output in beliefs.goal.names and (judge := beliefs.judge(output)):
+        columns["worst"] = judge.median(x)
     return columns | {
         "p_tolerable": chance,
         "p_success": np.exp(beliefs.feasibility.log_success(x)),
@@ -45,13 +49,15 @@ def p_tolerable(judge: Judge, x: np.ndarray, scatter: bool = False) -> np.ndarra
     """
     beliefs, goal = judge.beliefs, judge.beliefs.goal
     unknown = [name for name in goal.limits if not beliefs.model(name)]
-    names = [name for name in (goal.output, *goal.limits) if name not in unknown]
+    names = [name for name in goal.names if name not in unknown]
     chance = np.exp(beliefs.feasibility.log_success(x))
     # A cell's own optimum is uncertain too, and goes up and down with the setting's output.
     chance *= judge.rate(x[:, None], scatter=scatter).hit[:, 0] if judge.optima else 1.0
-    for rows, draws in _draws(beliefs, x, names, _at(x, scatter)):
+    least: Any = np.inf if judge.optima else goal.level(beliefs.incumbent)
+    if goal.trade_off:
+        least = run_losses(beliefs)[front_rows(beliefs)]
+    for rows, draws in _judged_draws(beliefs, x, names, scatter):
         draws |= {name: np.full(1, np.clip(0.0, *goal.ranges[name])) for name in unknown}
-        least = np.inf if judge.optima else goal.level(beliefs.incumbent)
         chance[rows] *= goal.tolerable(draws[goal.output], draws, least).mean(axis=0)
     return chance
 
@@ -79,6 +85,21 @@ def _at(x: np.ndarray, scatter: bool) -> Marginals:
         return mean, np.sqrt(sd**2 + scatter * gp.noise.min(axis=1, keepdims=True))
 
     return marginals
+
+
+def _judged_draws(
+    beliefs: Beliefs, x: np.ndarray, names: list[str], scatter: bool
+) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
+    """With `varies_by`, each quantity is drawn where it is at its worst."""
+    each = []
+    for name in names:
+        if (model := beliefs.judge(name)) and isinstance(model.gp, Worst):
+            places = model.gp.places(x)
+            each.append(_draws(beliefs, places, names, _at(places, scatter)))
+    if not each:
+        yield from _draws(beliefs, x, names, _at(x, scatter))
+    for found in zip(*each, strict=True):
+        yield found[0][0], {name: own[name] for name, (_, own) in zip(names, found, strict=True)}
 
 
 def _draws(

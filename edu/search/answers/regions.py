@@ -18,8 +18,8 @@ def basket_rows(beliefs: Beliefs, spread_over: list[int]) -> list[int]:
     """The best run of each region, best first; with a target or `per`, all tolerable, spread."""
     goal = beliefs.goal
     least = least_losses(beliefs) if goal.is_relative else None
-    eligible = np.where(beliefs.inside, beliefs.values, np.nan)
-    rows = np.flatnonzero(goal.tolerable(eligible, beliefs.columns, least))
+    eligible = np.where(beliefs.inside, beliefs.judged_values, np.nan)
+    rows = np.flatnonzero(goal.tolerable(eligible, beliefs.judged, least))
     rows = rows[np.argsort(beliefs.loss[rows], kind="stable")]
     rows = rows[np.sort(np.unique(beliefs.x[rows], axis=0, return_index=True)[1])]
     if len(rows) < 2:
@@ -27,7 +27,7 @@ def basket_rows(beliefs: Beliefs, spread_over: list[int]) -> list[int]:
     if goal.target is not None or goal.per:
         return rows[spread_order(beliefs.x[rows][:, spread_over], 0)].tolist()
     fitted = beliefs.surrogate
-    level = goal.threshold(eligible, beliefs.columns) + RIDGE * goal.epsilon
+    level = goal.threshold(eligible, beliefs.judged) + RIDGE * goal.epsilon
     regions = _connect(beliefs, beliefs.x[rows], fitted.warp(goal.sign * level))
     return rows[sorted(min(region) for region in regions.subsets())].tolist()
 
@@ -45,7 +45,7 @@ def _connect(beliefs: Beliefs, points: np.ndarray, level: float) -> DisjointSet:
             if not regions.connected(i, j) and alike[i, j]:
                 path = np.linspace(points[i], points[j], 8)
                 way = _blend(len(path), 8) @ (_lowered(gp, path) if bend else path)
-                if gp.predict_mean(way).max() <= levels[[i, j]].max() and _is_open(beliefs, way):
+                if gp.predict_mean(way).max() <= levels[[i, j]].max() and is_open(beliefs, way):
                     regions.merge(i, j)
     return regions
 
@@ -55,7 +55,7 @@ def same_words(a: np.ndarray, b: np.ndarray, words: np.ndarray) -> np.ndarray:
     return (np.abs(a[:, None, words] - b[:, words]) < 0.5).all(axis=2)
 
 
-def _is_open(beliefs: Beliefs, way: np.ndarray) -> bool:
+def is_open(beliefs: Beliefs, way: np.ndarray) -> bool:
     """Whether runs along a way would succeed and keep to the limits, about as its ends did."""
     chance = beliefs.feasibility.log_chance(way)
     return bool(chance.min() >= min(np.log(0.5), chance[[0, -1]].min() + np.log(0.8)))

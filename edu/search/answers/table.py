@@ -34,6 +34,8 @@ def table(
     beliefs: Beliefs, given: Any, constraints: Iterable[Any] = (), progress: Progress | None = None
 ) -> pd.DataFrame:
     """See `Optimizer.table`."""
+    if beliefs.goal.trade_off:
+        raise UserError("A table needs one objective. Keep one of pareto's, and limit the others.")
     records = _records(beliefs, given)
     if not beliefs.ok.any():
         raise UserError("No table can be made until a run has succeeded.")
@@ -52,6 +54,8 @@ def table(
         "p_run": p_tolerable(judge, best, scatter=True),
         "p_success": np.exp(beliefs.feasibility.log_success(best)),
     }
+    if beliefs.box:
+        columns["worst"] = beliefs.surrogate.median(best)
     if costs:
         columns["preferred"] = costs.values(best)
         saved = costs.sign * (_usual(cells, judge, costs, best) - columns["preferred"])

@@ -12,6 +12,7 @@ from edu.goal.goal import Goal
 from edu.goal.penalties import Discount, evident, tamed
 from edu.goal.quantities import Columns, Quantities
 from edu.search.beliefs.cases import Cases
+from edu.search.beliefs.curves import is_component
 from edu.search.beliefs.feasibility import Feasibility, Limit
 from edu.search.beliefs.outliers import contradicted
 from edu.search.model.composite import composite
@@ -20,6 +21,8 @@ from edu.search.model.pooling import Part, pooled
 from edu.search.model.selection import Selection
 from edu.search.model.slices import Sliced
 from edu.search.model.surrogate import Surrogate
+from edu.search.model.worst import Worst
+from edu.space.box import Box
 from edu.space.space import Space
 
 MODEL_PARTS = ("warping", "grouping", "averaging")  # which options can turn off
@@ -51,7 +54,7 @@ class Beliefs:
     def discounts(self) -> dict[int, Discount]:
         """The results that are not believed, by row."""
         found = evident(self.x, self.told, self.goal)
-        for name in self.inputs(self.goal.output):
+        for name in (n for n in self.inputs(self.goal.output) if not is_component(n)):
             rows = np.isfinite(self.told) & ~np.isin(np.arange(len(self.x)), list(found))
             select, harm = partial(self.selection, name), partial(self._harm, name)
             for row, expected in contradicted(rows, select, harm).items():
@@ -98,7 +101,35 @@ class Beliefs:
     @cached_property
     def loss(self) -> np.ndarray:
         """Smaller is better; NaN for runs that may not set the level or enter the basket."""
-        return self.goal.eligible_loss(np.where(self.inside, self.values, np.nan), self.columns)
+        values = np.where(self.inside, self.judged_values, np.nan)
+        return self.goal.eligible_loss(values, self.judged)
+
+    @cached_property
+    def box(self) -> Box:
+        return Box(self.space)
+
+    @cached_property
+    def judged(self) -> Columns:
+        """`columns`. With `varies_by`, those that the goal names are each box's worst."""
+        columns = dict(self.columns)
+        for name in self.goal.names if self.box and self.ok.any() else ():
+            if model := self.judge(name):
+                own, worst = columns[name], model.median(self.x)
+                is_own = self.goal.badness(name, own) > self.goal.badness(name, worst)
+                columns[name] = np.where(np.isnan(own) | (is_own & (not model.scatter)), own, worst)
+        return columns
+
+    @cached_property
+    def judged_values(self) -> np.ndarray:
+        return np.where(self.ok, self.judged[self.goal.output], np.nan)
+
+    def judge(self, name: str) -> Surrogate | None:
+        """The `model` of one of the goal's names, as a setting is judged by it."""
+        if not ((model := self.model(name)) and self.box):
+            return model
+        inverse = model.warp.inverse
+        worst = Worst(model.gp, model.gp, self.box, lambda y: self.goal.badness(name, inverse(y)))
+        return replace(model, gp=worst)
 
     @cached_property
     def smoothed_loss(self) -> np.ndarray:
@@ -123,7 +154,7 @@ class Beliefs:
     @cached_property
     def surrogate(self) -> Surrogate:
         """Of the objective's output. Unless there is a target, its scores rise with the loss."""
-        if not (found := self.model(self.goal.output)):
+        if not (found := self.judge(self.goal.output)):
             raise UserError("Nothing can be predicted until a run has succeeded.")
         return found
 
@@ -136,11 +167,14 @@ class Beliefs:
 
     def _classifier(self, x: np.ndarray, succeeded: np.ndarray, shared: Any = None) -> SuccessModel:
         slices = list(self.cases.slices.values())
-        return SuccessModel(x, succeeded, shared, slices, self.space.dimension)
+        model = SuccessModel(x, succeeded, shared, slices, self.space.dimension)
+        if self.box:
+            model.latents = [Worst(each, each, self.box, np.negative) for each in model.latents]
+        return model
 
     @cached_property
     def feasibility(self) -> Feasibility:
-        models = [(self.model(name), ends) for name, ends in self.goal.ranges.items()]
+        models = [(self.judge(name), ends) for name, ends in self.goal.ranges.items()]
         limits = [Limit(model.gp, *sorted(model.warp(ends))) for model, ends in models if model]
         return Feasibility(self.success, limits)
 
@@ -197,7 +231,9 @@ class Beliefs:
         if name in goal.limits:
             focus = np.mean([end for end in goal.limits[name] if end is not None])
             values = tamed(values, goal.ranges[name])
-        elif not any(name in self.inputs(each) for each in (goal.output, *goal.limits)):
+        elif not any(
+            name in self.inputs(each) for each in (goal.output, *goal.limits)
+        ) and not is_component(name):
             values = tamed(values)
         # A declared size of the scatter is the objective's alone.
         return {"values": values, "noise": self.noise and "fit", "focus": float(focus)}

@@ -27,6 +27,7 @@ from edu.search.acquisition.maximize import climb
 from edu.search.acquisition.state import Search
 from edu.search.backends import ModelBuilder, load
 from edu.search.botorch.acquisitions import qLogExpectedDiverseUtility
+from edu.search.botorch.front import hypervolume_improvement
 from edu.search.botorch.model import fitted_model
 from edu.search.methods.paper import PaperModel, plain_starts
 from edu.search.model.ascent import Objective
@@ -44,11 +45,23 @@ def propose(
         raise UserError("The option 'outputs' needs the backend 'numpy'.")
     try:
         with _reproducibly(search):
+            if search.goal.trade_off:
+                return _toward_the_front(search, count)
             return _batch(search, count, method, build)
     except (BotorchError, ModelFittingError, RuntimeError) as error:
         if build is None:  # PyTorch and GPyTorch report a failed factorization so
             raise np.linalg.LinAlgError(str(error)) from error
         raise UserError(f"The search failed with your model: {error!r}") from error
+
+
+def _toward_the_front(search: Search, count: int) -> np.ndarray:
+    acquisition, earlier = hypervolume_improvement(search), len(search.pending)
+    search.record["method"], search.record["reasons"] = "qLogNEHVI", ["front"] * count
+    for _ in range(count):
+        hoped = search.pending[search.feasibility.likely(search.pending)]
+        acquisition.set_X_pending(torch.tensor(hoped) if len(hoped) else None)
+        search = search.awaiting(_maximize(search, acquisition, 1, restarts=8))
+    return search.pending[earlier:]
 
 
 def _batch(search: Search, count: int, method: str, build: ModelBuilder | None) -> np.ndarray:
@@ -76,10 +89,12 @@ def _batch(search: Search, count: int, method: str, build: ModelBuilder | None) 
     return batch
 
 
-def _maximize(search: Search, acquisition: AcquisitionFunction, count: int) -> np.ndarray:
+def _maximize(
+    search: Search, acquisition: AcquisitionFunction, count: int, restarts: int | None = None
+) -> np.ndarray:
     """The best batch of `count` for a log acquisition."""
     starts = plain_starts(search, count)
-    starts = _screened_starts(search, acquisition, count) if starts is None else starts
+    starts = _screened_starts(search, acquisition, count)[:restarts] if starts is None else starts
     objective = _with_gradient(acquisition)
     cube = torch.tensor([[0.0], [1.0]], dtype=torch.float64).expand(2, search.space.dimension)
     ends, _ = optimize_acqf(

@@ -72,6 +72,15 @@ class Composite(Posterior):
             total += left[..., None] * part.gp.covariance(a, b)[2] * right[..., None, :]
         return mean, sd, total
 
+    def guess(self, x: np.ndarray) -> np.ndarray:
+        medians = {name: part.warp.inverse(part.gp.guess(x)) for name, part in self.parts.items()}
+        return self.warp(np.broadcast_to(self.function(x, medians), len(x)))
+
+    @cached_property
+    def plug_in(self) -> "Composite":
+        """The formula of the outputs' medians, with no doubt."""
+        return replace(self.mode, normals=np.zeros((len(self.parts), 1)))
+
     def believing(self, x: np.ndarray) -> "Composite":
         parts = {name: replace(part, gp=part.gp.believing(x)) for name, part in self.parts.items()}
         return replace(self, parts=parts)

@@ -67,12 +67,23 @@ class Posterior(ABC):
 
     def bound(self, x: np.ndarray, deviations: float) -> tuple[np.ndarray, np.ndarray]:
         """The mean plus so many deviations at points (n, d), and its gradient."""
-        means, sds, gradient = self.components(x)
+        mean, sd, gradient = self.moments(x)
+        return mean + deviations * sd, gradient(np.ones(len(x)), np.full(len(x), deviations))
+
+    def moments(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, Gradient]:
+        """As `predict`, with the gradient."""
+        means, sds, through_components = self.components(x)
         mean, sd = moments(means, sds)
-        share = deviations / sd / len(means)
-        return mean + deviations * sd, gradient(
-            1 / len(means) + share * (means - mean), share * sds
-        )
+
+        def gradient(by_mean: np.ndarray, by_sd: np.ndarray) -> np.ndarray:
+            share = by_sd / sd / len(means)
+            return through_components(by_mean / len(means) + share * (means - mean), share * sds)
+
+        return mean, sd, gradient
+
+    def guess(self, x: np.ndarray) -> np.ndarray:
+        """Nearly the mean, at the least cost."""
+        return self.mode.predict_mean(x)
 
     def _chunks(self, x: np.ndarray) -> list[np.ndarray]:
         """Few enough points that their matrices stay in the processor's cache."""

@@ -1,6 +1,7 @@
 """A finished run's result, as the campaign records it."""
 
 from pathlib import Path
+from typing import Any
 
 from edu.engine import names
 from edu.engine.cylinder import SeveralBurnsError
@@ -35,12 +36,13 @@ def read_run(
         return Reading("failed", reason=reason, source=source)
 
     needs_engine = any(name in names.UNITS.keys() - settings.outputs for name in study.outputs)
+    outputs: dict[str, Any]
     outputs, origins, misfire = _engine_outputs(cycle, settings, needs_engine)
     units = {name: names.UNITS[name] for name in outputs}
     faults = []
     if settings.after:
         made = own.read(case)
-        outputs, origins = made.outputs | outputs, made.origins | origins
+        outputs, origins = made.outputs | made.curves | outputs, made.origins | origins
         faults += [made.reason] if made.reason else []
     for name, declared in settings.outputs.items():
         try:

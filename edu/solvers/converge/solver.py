@@ -71,7 +71,8 @@ class ConvergeSolver(ShellSolver):
         self._study = study
         undeclared = [name for name in study.outputs if name not in settings.outputs]
         self._engine_outputs = [name for name in undeclared if name in names.UNITS]
-        self._own_outputs = Outputs({}, [name for name in undeclared if name not in names.UNITS])
+        others = [name for name in undeclared if name not in names.UNITS]
+        self._own_outputs = Outputs({}, others, study.curves)
 
     def prepare(self, folder: Path) -> None:
         restart.prepare(folder, self._thermo(folder))

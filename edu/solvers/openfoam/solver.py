@@ -43,7 +43,7 @@ class OpenFoamSolver(ShellSolver):
         undeclared = [name for name in study.outputs if name not in settings.outputs]
         self._engine_outputs = [name for name in undeclared if name in names.UNITS]
         others = [name for name in study.outputs if name not in self._engine_outputs]
-        self._outputs = Outputs(settings.outputs, others)
+        self._outputs = Outputs(settings.outputs, others, study.curves)
 
     def step_script(self, command: str) -> str:
         return super().step_script(_FIND_DEBIANS + command)

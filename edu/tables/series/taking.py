@@ -49,6 +49,22 @@ def taken(series: Series, index: int, choice: Choice) -> tuple[float, str]:
     return _reduced(series, index, rows, choice.take, by_time)
 
 
+def curve(series: Series, index: int, choice: Choice) -> tuple[np.ndarray, np.ndarray, str]:
+    """A whole column, or its window: the abscissae, the values, and in words which rows."""
+    series = replace(series, clock=_clock(series, choice.along))
+    _refuse_mixed_rows(series, choice)
+    rows = np.flatnonzero(~np.isnan(series.rows[:, index]))
+    if len(rows) < 2 or series.clock == index:
+        raise UserError(
+            f"{series.path} has no curve of {series.labels[index]} along another column."
+        )
+    if choice.window:
+        x, y = _between(series, index, rows, *choice.window)
+    else:
+        x, y = series.time[rows], series.checked(index, rows)
+    return x, y, f"{len(x)} rows, from {_when(series, x[0])} to {x[-1]:g}"
+
+
 def _clock(series: Series, along: str | None) -> int:
     def rises(index: int) -> bool:
         values = series.rows[:, index]

@@ -15,7 +15,9 @@ from edu.search.answers.regions import RIDGE
 from edu.search.methods.basket.basins import Basins
 from edu.search.methods.basket.choice import NOTHING, Choice
 from edu.search.methods.basket.novelty import log_chance_new
+from edu.search.model.composite import Composite
 from edu.search.model.posterior import Score, Scored, log_between, log_mean_exp
+from edu.space.space import is_new
 
 # Worth is counted in new regions: a run that is sure to find one is worth 1.
 # The worth of expecting to beat the best run by epsilon. The way to an optimum on limits takes many
@@ -23,6 +25,7 @@ from edu.search.model.posterior import Score, Scored, log_between, log_mean_exp
 _LOWER_LEVEL, _LOWER_LEVEL_ON_LIMITS = 0.05, 1.0
 _AGREEING = 0.5  # in epsilons: a basin that ends so near the best run confirms the level
 _POINTED = 5.0  # a pointed pit may be so many times deeper than a smooth surrogate allows
+_HOLLOW = 0.1  # in the unit cube: best fits that are closer are taken for one
 _RAYS = 500  # widening tries so many points on the way from a tolerable run to another setting
 
 
@@ -39,7 +42,7 @@ class Outlook:
         self.best, worse, self.threshold, *heights = search.surrogate.warp(goal.sign * marks)
         self.epsilon = max(worse - self.best, 1e-6)
         self._heights = np.where(np.isnan(loss), np.nan, heights)
-        tolerable = goal.tolerable(goal.sign * loss, beliefs.columns, level)
+        tolerable = goal.tolerable(goal.sign * loss, beliefs.judged, level)
         self.found, self.found_heights = search.x[tolerable], self._heights[tolerable]
         self.peaks = self._lowest = search.x[:0]
         feasible = search.feasibility.log_chance(pool)
@@ -100,6 +103,32 @@ class Outlook:
             return worth + np.log(unit), gain - worth
 
         return self._best_of(starts, value, "lower level")
+
+    def best_fit(self) -> Choice:
+        """Where the curves that are expected would match best, in a hollow that no run claims.
+
+        Hardly any draw has all of a curve's components right at once, so the expected improvement
+        alone keeps to the hollow of the best run.
+        """
+        search, ends = self.search, self._fits
+        ends = ends[search.apart(ends) & is_new(ends, search.pending, _HOLLOW)]
+        ends = ends[
+            (self.fitted.guess(ends) < self.best - self.epsilon) | is_new(ends, search.x, _HOLLOW)
+        ]
+        return Choice(1.0, ends[0], "best fit") if len(ends) else NOTHING
+
+    @cached_property
+    def _fits(self) -> np.ndarray:
+        assert isinstance(self.fitted, Composite)
+        search, plug_in = self.search, self.fitted.plug_in
+        pool = np.vstack([search.candidates(500), self.pool[:100]])
+        starts = best_apart(pool[np.argsort(plug_in.guess(pool), kind="stable")], 20, 0.2)
+
+        def lowness(batches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            value, slope = plug_in.bound(batches[:, 0], 0.0)
+            return -value, -slope[:, None]
+
+        return climb(search, lowness, starts[:, None], 40)[:, 0]
 
     def descent(self) -> Choice:
         """The step down a basin that should cover the most of its way to the threshold."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from edu.search.acquisition.maximize import near_best
 from edu.search.acquisition.state import Search
+from edu.search.beliefs.curves import is_component
 from edu.search.methods.basket.choice import NOTHING, Choice
 from edu.search.methods.basket.outlook import Outlook
 
@@ -17,12 +18,18 @@ class RegionSeeker:
         crossings = _crossings(search, 400 * search.options["crossing"])
         pool = np.vstack([search.candidates(1500), near_best(search, 300), crossings])
         self.outlook, self.may_lower = Outlook(search, pool), True
+        inputs, beliefs = search.beliefs.inputs(search.goal.output), search.beliefs
+        self.fits_curves = search.options["fitting"] and any(map(is_component, inputs))
+        self.fits_curves &= not beliefs.box
 
     def choose(self, search: Search) -> Choice | None:
         outlook, options = self.outlook, search.options
         outlook.update(search)
         if not len(outlook.pool):
             return None
+        is_turn = self.fits_curves and (len(search.x) + len(search.pending)) % 5 in (0, 1, 3)
+        if is_turn and (fit := outlook.best_fit()) is not NOTHING:
+            return fit
         lower = outlook.lower_level() if self.may_lower else NOTHING
         # No other run is worth more than 1, or anything at all until a run keeps to the limits.
         if lower.worth >= (1 if np.isfinite(search.beliefs.loss).any() else 0):

@@ -31,9 +31,7 @@ class GapFiller:
         low, high = warp(goal.band(level))
         self.width = max(high - low, 1e-6)
         self.band = low, low + self.width
-        self.found = search.x[
-            goal.tolerable(search.values, search.beliefs.columns, level) & counted
-        ]
+        self.found = search.x[goal.tolerable(search.values, search.beliefs.judged, level) & counted]
         self.probes = even_points(len(search.spread_over), 10)
         self.pool = search.candidates(1500)
         if len(self.pool):
