@@ -118,3 +118,13 @@ def test_variables_and_outputs_can_belong_to_operating_points():
             ]
         )
     assert 0.04 <= generator.basket().objective.min() < 0.05
+
+
+def test_several_objectives_make_a_trade_off():
+    vocs = VOCS(variables=SQUARE, objectives={"f": "MINIMIZE", "g": "MAXIMIZE"})
+    generator = EduGenerator(vocs, epsilon={"f": 0.01, "g": 0.01})
+    for count in (8, 4):
+        points = generator.suggest(count)
+        generator.ingest([p | {"f": p["x"] ** 2 + p["y"], "g": p["x"]} for p in points])
+    assert max(point["y"] for point in points) < 0.05
+    assert set(generator.front().index) >= {8, 9, 10, 11}

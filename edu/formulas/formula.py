@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from copy import deepcopy
 from functools import cached_property, reduce
 from numbers import Real
 from typing import Any
@@ -130,6 +132,21 @@ class Formula:
                 except NoValue:
                     result[index] = np.nan
         return np.where(np.isfinite(result), result, np.nan)
+
+    def compared(self, known: Mapping[str, Any]) -> list[tuple[Curve, Curve]]:
+        """Each simulated curve, as the formula scales it, with the measured one that it meets."""
+        found = []
+        for node in nodes.Output([self._parse()]).find_all((nodes.Sub, nodes.Div)):
+            given = _array_functions() | _undotted(known)
+            with suppress(Exception):  # such a formula has no value, and says why elsewhere
+                sides = [
+                    _compile(_Elementwise().visit(deepcopy(x)))(given)
+                    for x in node.iter_child_nodes()
+                ]
+                simulated, measured = sorted(sides, key=lambda side: side.is_measured)
+                if measured.is_measured and not simulated.is_measured:
+                    found.append((simulated.at(measured), measured))
+        return found
 
     @cached_property
     def takes_arrays(self) -> bool:

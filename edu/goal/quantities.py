@@ -59,6 +59,10 @@ class Quantities:
         names = [name for used in self._uses.values() if curve in used for name in used]
         return [self.data[name] for name in dict.fromkeys(names) if name in self.data]
 
+    def stands_alone(self, curve: str) -> bool:
+        """Whether some formula takes this output with no data."""
+        return any(curve in used and not self.data.keys() & used for used in self._uses.values())
+
     def knowing(self, made: Mapping[str, Any]) -> "Quantities":
         """With some outputs as formulas, each of the `names` that it has."""
         other = copy(self)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from edu.campaign.store.runs import best_first
+from edu.campaign.store.runs import Run, best_first
 from edu.findings.findings import Findings, NothingToShowError
-from edu.formulas import Formula
+from edu.formulas import Curve, Formula
 from edu.report.chart import GOOD, INK, WIDTH, Chart, shortened
 from edu.report.run_charts import TRACE_COLOURS
 from edu.report.search_charts import plot_runs
-from edu.tables import units
 
+Compared = tuple[Run, Curve, Curve]
 _MOST_POINTS = 600  # of a line, which the page holds as text
 
 
@@ -43,49 +43,44 @@ def _near_the_front(values: np.ndarray, on_front: np.ndarray) -> np.ndarray:
     return values.clip(low - 2 * (high - low), high + 2 * (high - low)) if high > low else values
 
 
-def compared(findings: Findings) -> list[tuple[str, str]]:
-    """Each output and measurement that stand in one formula."""
-    config = findings.config
-    formulas = [Formula(each.formula).names for each in config.derived.values()]
-    curves = {name for run in findings.runs for name in run.curves}
-    pairs = [
-        (a, b) for own in formulas for a in own for b in own if a in curves and b in config.data
-    ]
-    return list(dict.fromkeys(pairs))
-
-
 def match_chart(findings: Findings) -> Chart:
-    """The basket's curves, or else the best runs', and how far they miss."""
-    pairs = compared(findings)
-    runs = (findings.basket + best_first(findings.campaign, findings.scored))[
-        : 2 * len(TRACE_COLOURS)
-    ]
+    """The basket's curves, then the best other runs', and how far they miss."""
+    runs = findings.basket + best_first(findings.campaign, findings.scored)
     runs = list({run.case: run for run in runs}.values())[: len(TRACE_COLOURS)]
-    if not (pairs and runs):
-        raise NothingToShowError(
-            "No run has a curve that can be compared with the measurement yet."
-        )
-    chart = Chart(2 * len(pairs), 2, height=2.6)
-    for (name, data), left, right in zip(pairs, chart.panels[::2], chart.panels[1::2], strict=True):
-        measured = findings.campaign.data[data]
+    rows = _comparisons(findings, runs)
+    if not rows:
+        raise NothingToShowError("No run has a curve that a formula compares with the data yet.")
+    chart = Chart(2 * len(rows), 2, height=2.6)
+    for (data, own), left, right in zip(rows, chart.panels[::2], chart.panels[1::2], strict=True):
+        measured = own[0][2]
         few = slice(None, None, len(measured.y) // _MOST_POINTS + 1)
         x = measured.abscissae[few]
-        left.plot(x, measured.y[few], ".", color=INK, ms=3, label="measured")
+        left.plot(x, measured.y[few], ".", color=INK, ms=3, label=f"data: {data}")
         right.axhline(0, color=INK, linewidth=0.8)
-        for rank, run in enumerate(run for run in runs if name in run.curves):
-            y = run.curves[name].at(measured).y[few] * _factor(run.curves[name].unit, measured.unit)
+        for run, curve, _ in own:
+            y, rank = curve.y[few], runs.index(run)
             style: dict[str, Any] = {"color": TRACE_COLOURS[rank], "lw": 1, "zorder": 9 - rank}
             left.plot(x, y, label=f"case {run.case}", **style)
             right.plot(x, y - measured.y[few], **style)
             known = np.flatnonzero(np.isfinite(y))[:: len(x) // 50 + 1]
             chart.name(left, run.case, findings.describe(run), x[known], y[known])
-        unit = f" [{measured.unit}]" if measured.unit else ""
-        along = findings.config.data[data].along or "Abscissa"
-        left.set(xlabel=shortened(along), ylabel=shortened(name + unit))
-        right.set(xlabel=shortened(along), ylabel=shortened(f"{name} less {data}{unit}"))
+        source, unit = findings.config.data[data], f" [{measured.unit}]" * bool(measured.unit)
+        left.set(xlabel=shortened(source.along or ""), ylabel=shortened(source.column + unit))
+        right.set(xlabel=shortened(source.along or ""), ylabel=f"Simulated less measured{unit}")
     chart.legend()
     return chart
 
 
-def _factor(unit: str, wanted: str) -> float:
-    return (unit and wanted and units.factor(unit, wanted)) or 1.0
+def _comparisons(findings: Findings, runs: list[Run]) -> list[tuple[str, list[Compared]]]:
+    """For each two curves that meet in a formula, the data's name and each run's pair."""
+    config, found = findings.config, dict[Any, list[Compared]]()
+    firsts: dict[Any, str] = {}
+    for name, derived in config.derived.items():
+        names = Formula(derived.formula).names
+        data = [each for each in names if each in config.data]
+        curves = (*(n for n in names if n in data or any(n in run.curves for run in runs)),)
+        for run in runs if data and firsts.setdefault(curves, name) == name else ():
+            known = findings.campaign.data | run.params | run.outputs | run.curves
+            for n, pair in enumerate(config.formulas.compared(name, known)):
+                found.setdefault((data[min(n, len(data) - 1)], name, n), []).append((run, *pair))
+    return [(key[0], own) for key, own in found.items()]

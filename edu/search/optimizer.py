@@ -200,7 +200,7 @@ class Optimizer:
 
         with threadpool_limits(1):
             if self.goal.trade_off:
-                return self._listed(distinct_rows(self._fitted()))
+                return self._listed(distinct_rows(self._fitted(), self._spread_over))
             return self._listed(basket_rows(self._fitted(), self._spread_over))
 
     def front(self) -> "pd.DataFrame":

@@ -1,4 +1,4 @@
-"""The examples with operating points, in short: on the real solvers, and checked by hand."""
+"""The examples of each kind of study, in short: on the real solvers, and checked by hand."""
 
 import csv
 import json
@@ -57,3 +57,18 @@ def test_the_engine_cycle_runs_on_slurm_and_its_cold_start_needs_the_glow_plug(c
     fuel = {(row["case"], row["operating_point"]): row for row in work.table("cases.csv")}
     assert fuel["1", "cruise"]["ISFC_partial"] == fuel["2", "cruise"]["ISFC_partial"]
     assert float(fuel["2", "cold"]["ISFC_partial"]) > 1.5 * float(fuel["1", "cold"]["ISFC_partial"])
+
+
+def test_the_synthetic_trace_is_the_engines_own_at_its_hidden_values_with_noise(work):
+    need_openfoam()
+    hidden = {"reactivity": 1.2, "CN": 34, "start_bar": 10.65, "injection_ms": 0.75}
+    row = run_in_short(work, "engine-match", hidden, "--cores", "2")
+    assert float(row["misfit"]) == pytest.approx(0.2, abs=0.02)
+
+
+def test_the_engines_early_injection_saves_fuel_and_is_louder(work):
+    need_openfoam()
+    settings = [{"SOI": timing, "GPP": 0, "injection_ms": 1.1} for timing in (-19, -12)]
+    run_in_short(work, "engine-trade-off", settings, "--cores", "2")
+    early, late = work.table("front.csv")
+    assert float(early["ISFC_partial"]) < float(late["ISFC_partial"])

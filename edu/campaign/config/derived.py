@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
-from edu.formulas import Formula, NoValue
+from edu.formulas import Curve, Formula, NoValue
 from edu.schema import Section
 from edu.tables.numbers import to_float
 
@@ -103,6 +103,10 @@ class Formulas:
             return f"({self._constants[name]!r})" if is_constant else name
 
         return re.sub(r""""[^"]*"|'[^']*'|[\w.]+""", written_out, text)
+
+    def compared(self, name: str, known: Mapping[str, Any]) -> list[tuple[Curve, Curve]]:
+        """See `Formula.compared`. `known` has a run's parameters, outputs and curves."""
+        return self._formulas[name].compared({**self._constants, **known})
 
     def apply(
         self,

@@ -13,6 +13,7 @@ from edu.search.model.posterior import Gradient
 from edu.search.model.surrogate import Surrogate
 
 _NEIGHBOURS = 3
+_DISTINCT = 1 / 3  # of a parameter's range: settings so far apart differ, even in one valley
 
 
 class Losses(NamedTuple):
@@ -64,16 +65,17 @@ def front_rows(beliefs: Beliefs) -> list[int]:
     return np.flatnonzero(is_unbeaten(run_losses(beliefs))).tolist()
 
 
-def distinct_rows(beliefs: Beliefs) -> list[int]:
-    """The runs near the front, by their first objective. One is left out only if another gives the
-    same within epsilon, and so does all the way between the two."""
+def distinct_rows(beliefs: Beliefs, spread_over: list[int]) -> list[int]:
+    """The runs near the front, by their first objective. One is left out only if another near it
+    gives the same within epsilon, and so does all the way between the two."""
     loss = run_losses(beliefs)
     on_front = is_unbeaten(loss)
     rows = np.flatnonzero(is_near(loss, loss[on_front]))
     kept: list[int] = []
     for row in rows[np.lexsort([loss[rows].sum(axis=1), ~on_front[rows]])].tolist():
-        alike = [other for other in kept if (loss[other] <= loss[row] + 1).all()]
-        alike.sort(key=lambda other: np.abs(beliefs.x[other] - beliefs.x[row]).max())
+        gaps = np.abs(beliefs.x - beliefs.x[row])[:, spread_over].max(axis=1)
+        alike = [n for n in kept if gaps[n] < _DISTINCT and (loss[n] <= loss[row] + 1).all()]
+        alike.sort(key=gaps.__getitem__)
         if not any(_are_joined(beliefs, loss, [row, other]) for other in alike[:_NEIGHBOURS]):
             kept.append(row)
     return sorted(kept, key=lambda row: loss[row, 0])

@@ -16,7 +16,7 @@ from edu.goal.goal import Goal
 from edu.goal.quantities import Columns, Quantities, holds_curves
 
 _MOST_COMPONENTS = 10
-_MOST_ABSCISSAE = 2000  # of a curve that meets no measurement
+_MOST_ABSCISSAE = 2000  # that a curve brings itself, beside those of its measurements
 _LEFT_OUT = 1e-4  # of the variance
 
 
@@ -57,7 +57,9 @@ def as_components(
         if not runs:
             continue
         measured = quantities.compared_with(name)
-        centre, basis, scores = _decomposed([run[3] for run in runs], measured)
+        centre, basis, scores = _decomposed(
+            [run[3] for run in runs], measured, quantities.stands_alone(name)
+        )
         names = tuple(f"{name}[component {number}]" for number in range(len(basis)))
         made[name] = Assembly(names, centre, basis)
         for columns in found:
@@ -68,7 +70,9 @@ def as_components(
     return quantities.knowing(made), [*found]
 
 
-def _decomposed(curves: list[Curve], measured: list[Curve]) -> tuple[Curve, np.ndarray, np.ndarray]:
+def _decomposed(
+    curves: list[Curve], measured: list[Curve], stands_alone: bool
+) -> tuple[Curve, np.ndarray, np.ndarray]:
     """The first curve, the basis (k, n), and each curve's scores; NaN for one that falls short."""
     best = curves[0]
     places = [each.x for each in measured if each.x is not None]
@@ -77,7 +81,8 @@ def _decomposed(curves: list[Curve], measured: list[Curve]) -> tuple[Curve, np.n
             [(each.abscissae[0], each.abscissae[-1]) for each in curves], axis=0
         )
         first, last = max(first, best.x[0]), min(last, best.x[-1])
-        x = np.unique(np.concatenate(places or [best.x[:: len(best.x) // _MOST_ABSCISSAE + 1]]))
+        own = np.r_[best.x[:: len(best.x) // _MOST_ABSCISSAE + 1], last]
+        x = np.concatenate(places + [own] * stands_alone)
         best = best.resampled(np.unique(x.clip(first, last)))
     rows = np.array([_values_at(each, best) for each in curves]) - best.y
     sound = rows[np.isfinite(rows).all(axis=1)]

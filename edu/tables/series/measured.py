@@ -1,5 +1,6 @@
 """Two columns of a measurement, which a rig or a person may have saved in any way."""
 
+import re
 from itertools import islice
 from pathlib import Path
 
@@ -20,7 +21,8 @@ def read_columns(
     """The abscissae, the values and their unit. A table with headings is read as a table of runs
     is. One that is too long for that, or has none, is read as a solver's."""
     is_long = path.stat().st_size > MAX_BYTES or path.read_bytes().count(b"\n") > MAX_ROWS
-    if is_long or not (along := along or _abscissa(path, column, sheet)):
+    by_number = any(re.fullmatch(r"(?i)(column\s*)?\d+", each or "") for each in (column, along))
+    if is_long or by_number or not (along := along or _abscissa(path, column, sheet)):
         return _as_a_solvers(path, column, along, decimal)
     try:
         table = read_table(path, [along, column], sheet=sheet, decimal=decimal)
@@ -44,7 +46,7 @@ def _abscissa(path: Path, column: str, sheet: str | None) -> str | None:
             others = [name for name in names if fold(name) != fold(name_and_unit(column)[0])]
             if 0 < len(others) < len(names):
                 clocks = list(filter(is_clock, others))
-                if len(clocks) > 1 or not (clocks or others[0] == names[0]):
+                if len(clocks) > 1 or not (clocks or others[0] == names[0] or len(others) == 1):
                     raise UserError(
                         f"{path}: {column} may lie along any of {', '.join(clocks or others)}. "
                         "Say which, with `along`."

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from edu.goal.penalties import BESIDE
 from edu.goal.trade_off import is_near, is_unbeaten
 from edu.search.acquisition.hypervolume import Undominated
 from edu.search.acquisition.maximize import best_apart, climb
@@ -10,6 +11,7 @@ from edu.search.acquisition.state import Search
 from edu.search.answers.front import Losses
 from edu.search.methods.basket.choice import Choice
 from edu.search.model.surrogate import base_samples
+from edu.space.space import is_new
 
 _WORTH_A_RUN = 0.5  # in epsilons: how far a run must be expected to pass the front
 
@@ -31,7 +33,7 @@ class FrontSeeker:
         self.feasible = search.feasibility.log_chance(self.pool)
 
     def choose(self, search: Search) -> Choice | None:
-        is_open = search.apart(self.pool)
+        is_open = _is_open(search, self.pool)
         self.pool, self.feasible = self.pool[is_open], self.feasible[is_open]
         if not len(self.pool):
             return None
@@ -54,7 +56,7 @@ class FrontSeeker:
         ranked = self.pool[np.argsort(-np.concatenate(gains) - self.feasible, kind="stable")]
         starts = best_apart(ranked[:200], 10, 0.05 * np.sqrt(search.space.dimension))
         ends = np.vstack([climb(search, acquisition, starts[:, None], 20)[:, 0], starts])
-        point = ends[[search.apart(ends).argmax()]]
+        point = ends[[_is_open(search, ends).argmax()]]
         draws = _draws(*losses.at(point)[:2])
         lead = (front[:, None, None] - draws).max(axis=-1).min(axis=0, initial=np.inf)
         is_spare = lead.clip(0).mean() < _WORTH_A_RUN and (len(search.x) + len(search.pending)) % 5
@@ -65,6 +67,12 @@ class FrontSeeker:
             if worth.any():
                 return Choice(float(worth.max()), self.pool[worth.argmax()], "another way")
         return Choice(1.0, point[0], "front")
+
+
+def _is_open(search: Search, points: np.ndarray) -> np.ndarray:
+    """Doubt at an end of the front is worth much volume, and would have that run made again."""
+    own = search.x[search.beliefs.inside]
+    return search.apart(points) & is_new(points, own, BESIDE)
 
 
 def _draws(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
