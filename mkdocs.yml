@@ -28,6 +28,9 @@ nav:
       - Parameters: parameters.md
       - Outputs and formulas: outputs.md
       - Several operating points: operating-points.md
+      - Trade-offs: trade-offs.md
+      - Matching a measurement: curves.md
+      - Tolerances: tolerances.md
       - Earlier runs: earlier-runs.md
       - A table for a controller: calibration.md
       - Coarse runs: coarse.md

@@ -26,6 +26,7 @@ PYTHON_NAMES = [
     "edu.search.Parameter",
     "edu.search.diagnosis.Diagnosis",
     "edu.search.levels.Agreement",
+    "edu.search.answers.identifiability.Identifiability",
     *(f"edu.search.{name}" for name in edu.search.__all__ if name != "Optimizer"),
     "edu.gest.EduGenerator",
     "edu.errors.UserError",

@@ -65,6 +65,8 @@ def test_the_fragments_are_valid_in_a_campaign_file(page):
         typed = merged(engine, fragment)
         if "stop" in fragment:
             typed = merged({"objective": {"per": ["RPM", "CN"]}}, typed)
+        if {"pareto", "output"} & fragment.get("objective", {}).keys():
+            typed |= {"objective": fragment["objective"], "search": fragment.get("search", {})}
         if "kind" in fragment.get("simulator", {}):
             typed["simulator"] = fragment["simulator"]
         assert validate(typed, page).name
