@@ -9,6 +9,7 @@ from typing import Any
 from edu.campaign.config import PREPARE, Variant
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case, Result
+from edu.campaign.store.judgements import ending
 from edu.campaign.store.plan import make_plan
 from edu.campaign.store.records import Name
 from edu.campaign.store.runs import caveat, formula_notes, read_runs
@@ -17,7 +18,7 @@ from edu.driver.life import Life
 from edu.driver.profile import Profile
 from edu.driver.receipts import Receipts
 from edu.driver.targets import Targets
-from edu.driver.views import refresh_views
+from edu.driver.views import refresh_report, refresh_views
 from edu.errors import UserError
 from edu.execution import preparing, settle
 from edu.execution.brakes import closing_complaint, refuse_if_broken
@@ -27,11 +28,13 @@ from edu.schedulers.base import Job, Site
 from edu.status import summary
 from edu.status.state import status
 from edu.steps import configure as changes
-from edu.steps.collect import tables_are_current
+from edu.steps.collect import collect, tables_are_current
 from edu.steps.parse import parse
 from edu.steps.propose import is_passed_over, propose
 from edu.steps.render import render
 from edu.steps.simulate import Simulation
+
+REPORT_DELAY_SECONDS = 20
 
 
 def step(method: Callable[..., None]) -> Callable[..., None]:
@@ -230,7 +233,8 @@ class Driver:
         campaign, rounds = self.campaign, self.receipts.rounds
         if number < len(rounds) - 1 and not any(map(self._is_proposed, rounds[number])):
             return
-        basket, troubles = self.life.worker.call(refresh_views, campaign)
+        is_last = number == len(rounds) - 1
+        basket = self.life.worker.call(collect, campaign)
         runs = read_runs(campaign)
         progress = summary.progress_line(campaign, runs)
         if progress != self._progress:  # quick runs can overtake the tables
@@ -239,9 +243,10 @@ class Driver:
         cases = [case for point in rounds[number] for case in campaign.cases_of(point)]
         if lines := [self._line(case, result) for case in cases if (result := case.result())]:
             self.journal.notify("batch", "\n".join([f"A batch has ended. {progress}", *lines]))
-        for trouble in troubles:
-            self.announce(f"Warning, report.html: {trouble}")
-        if number == len(rounds) - 1:
+        if is_last or not self._is_overtaken(rounds[number + 1]):
+            for trouble in self.life.worker.call(refresh_report, campaign):
+                self.announce(f"Warning, report.html: {trouble}")
+        if is_last:
             ended = make_plan(campaign).ended
             closing = [summary.basket_table(campaign, basket), ended, caveat(campaign, runs)]
             text = "\n".join(
@@ -253,6 +258,15 @@ class Driver:
                 raise UserError(complaint)
             if self.plan.unfinished:
                 self.journal.notify("finished", f"The campaign has ended. {progress}\n{text}")
+
+    def _is_overtaken(self, points: list[int]) -> bool:
+        """Whether the next round ends so soon that a report would be out of date once drawn."""
+
+        def has_ended() -> bool:
+            self._scheduler.site.pause(0)
+            return bool(ending(self.campaign)) or not any(map(self.campaign.is_open, points))
+
+        return settle.wait_until(has_ended, REPORT_DELAY_SECONDS)
 
     @step
     def publish(self) -> None:

@@ -11,11 +11,14 @@ from edu.steps.collect import collect
 
 def refresh_views(campaign: Campaign) -> tuple[list[Run], list[str]]:
     """The basket, and what went wrong with the report, which never stops a campaign."""
-    basket = collect(campaign)
+    return collect(campaign), refresh_report(campaign)
+
+
+def refresh_report(campaign: Campaign) -> list[str]:
     try:
-        return basket, write_report(campaign)
+        return write_report(campaign)
     except Exception as error:
         trouble = f"{type(error).__name__}: {error}"
         if not (page := campaign.directory / REPORT).exists():  # Snakemake insists on it
             replace_file(page, f"<p>The report could not be made. {html.escape(trouble)}</p>\n")
-        return basket, [trouble]
+        return [trouble]
