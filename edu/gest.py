@@ -91,6 +91,12 @@ class EduGenerator(Generator):
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Add finished runs. One whose objective is missing or NaN counts as failed."""
+        for name, constant in self.vocs.constants.items():
+            for run in (run for run in results if not _is_same(run.get(name), constant.value)):
+                raise UserError(
+                    f"A run has {run[name]!r} for the constant '{name}', which is "
+                    f"{constant.value!r}. Leave that run out, or make it a variable."
+                )
         is_formula = self._output in self._formulas
         values = None if is_formula else [run.get(self._output, math.nan) for run in results]
         self.optimizer.tell(results, values, outputs=results)
@@ -106,6 +112,14 @@ class EduGenerator(Generator):
     def front(self) -> "pd.DataFrame":
         """The runs of a trade-off that no other beats, as `Optimizer.front` gives."""
         return self.optimizer.front()
+
+
+def _is_same(given: Any, constant: Any) -> bool:
+    """A table has None or NaN where a run did not say."""
+    try:
+        return given is None or bool(np.all(np.isnan(given) | np.isclose(given, constant, 1e-9, 0)))
+    except (TypeError, ValueError):
+        return bool(np.array_equal(given, constant)) or given != given
 
 
 def _parameter(name: str, variable: Any) -> Parameter | dict[str, Any]:

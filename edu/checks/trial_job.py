@@ -180,7 +180,7 @@ class Trial:
                 findings.passed.append(line)
         elif statement.setting:
             findings.warnings.append(f"`{statement.setting}` fails on the node: {said}")
-        else:
+        elif statement.is_sure or not statement.program.startswith("./"):
             # An earlier statement may make a file of the case's own.
             is_made = statement.program.startswith(".") and statement != self.statements[0]
             (findings.faults if statement.is_sure and not is_made else findings.warnings).append(

@@ -26,6 +26,7 @@ COMMANDS = [
     "submit",
     "report",
     "lookup",
+    "predict",
     "verify",
     "ask",
     "tell",

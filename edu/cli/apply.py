@@ -3,9 +3,9 @@ from typing import Annotated
 import typer
 
 from edu.campaign.store.lock import DriverLock
-from edu.campaign.store.runs import read_runs
+from edu.campaign.store.runs import formula_notes, read_runs
 from edu.cli.arguments import CampaignPath
-from edu.driver.views import refresh_views
+from edu.cli.refreshing import refresh
 from edu.status.summary import progress_line
 from edu.steps.configure import as_named, put_into_force
 from edu.steps.parse import read_all_again
@@ -23,5 +23,6 @@ def command(
         opened = put_into_force(opened)
         if read_all:
             read_all_again(opened, print, force=True)
-        refresh_views(opened)
-    print(f"{opened.directory}: {progress_line(opened, read_runs(opened))}")
+        refresh(opened, report=True)
+    runs = read_runs(opened)
+    print(f"{opened.directory}: {progress_line(opened, runs)}", *formula_notes(runs), sep="\n")

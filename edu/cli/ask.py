@@ -7,11 +7,13 @@ import typer
 
 from edu.campaign.store.plan import make_plan
 from edu.cli.arguments import AsJson, CampaignPath
+from edu.cli.refreshing import refresh
 from edu.errors import UserError
 from edu.exchange.case_tables import COLUMN
 from edu.exchange.external import ask
 from edu.exchange.run_tables import output_headings
 from edu.files import replace_file
+from edu.steps.collect import TABLES
 from edu.tables import csv_text
 
 
@@ -28,6 +30,8 @@ def command(
     """Write the next batch as CSV, to run elsewhere. Asking again gives the same cases."""
     opened, runs = ask(campaign, more=more)
     config = opened.config
+    if (opened.directory / TABLES[0]).exists():
+        refresh(opened)
     views = [opened.at("fine", part).config for part in config.operating.names or [""]]
     parameters = dict.fromkeys(name for view in views for name in view.parameters)
     columns = ["case", *[COLUMN] * bool(config.operating), *parameters]

@@ -8,11 +8,11 @@ import typer
 
 from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import AsJson, CampaignPath
+from edu.cli.refreshing import refresh
 from edu.cli.table_options import DecimalMark, SheetName
+from edu.errors import UserError
 from edu.exchange.importing import import_runs
-from edu.exchange.lookup.request import keep_up_to_date
 from edu.exchange.run_tables import TableOptions
-from edu.steps.collect import collect, tables_are_current
 
 
 def command(
@@ -30,9 +30,21 @@ def command(
         bool,
         typer.Option("--coarse", help="They are coarse runs, or results of a simpler model."),
     ] = False,
+    related: Annotated[
+        bool,
+        typer.Option(
+            "--related", help="They are of another engine or fuel, and only inform the models."
+        ),
+    ] = False,
+    failed: Annotated[
+        str | None,
+        typer.Option(metavar="VALUE", help="The result that stands for a failed run, or `none`."),
+    ] = None,
 ) -> None:
     """Add earlier runs. They inform the search and do not count toward the budget."""
-    options = TableOptions(sheet, decimal, coarse)
+    if coarse and related:
+        raise UserError("Runs are either --coarse or --related. Give one.")
+    options = TableOptions(sheet, decimal, coarse, failed, related)
     done = import_runs(campaign, sources, options, lambda text: print(text, file=sys.stderr))
     if as_json:
         print(json.dumps(asdict(done), indent=2))
@@ -41,6 +53,4 @@ def command(
         print(
             f"Runs added: {done.added}{failed}. Already known: {done.known}.", *done.notes, sep="\n"
         )
-    if not tables_are_current(opened := open_campaign(campaign)):
-        collect(opened)
-        keep_up_to_date(opened)
+    refresh(open_campaign(campaign))

@@ -6,7 +6,7 @@ import typer
 from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import AsJson, CampaignPath
 from edu.errors import UserError
-from edu.files import to_json
+from edu.files import replace_file, to_json
 
 if TYPE_CHECKING:
     from edu.exchange.lookup.request import Request
@@ -24,6 +24,14 @@ Steps = Annotated[
     str | None,
     typer.Option(metavar="N[,M]", help="Values along each axis of the grid; 11 by default."),
 ]
+At = Annotated[
+    list[str] | None,
+    typer.Option(metavar="X=A,B,C", help="An axis with your own breakpoints. Repeat it for more."),
+]
+MaxStep = Annotated[
+    list[str] | None,
+    typer.Option(metavar="X=D", help="The most that a setting may change between neighbours."),
+]
 
 
 def command(
@@ -34,37 +42,55 @@ def command(
     steps: Steps = None,
     out: Annotated[
         Path | None,
-        typer.Option(help="The table's CSV file; lookup.csv in the campaign's folder by default."),
+        typer.Option(
+            help="A .csv, .mat or .dcm file; lookup.csv in the campaign's folder by default."
+        ),
     ] = None,
     as_json: AsJson = False,
+    at: At = None,
+    max_step: MaxStep = None,
 ) -> None:
     """List the best simulated settings within limits, or predict a controller's table."""
     from edu.exchange.lookup import simulated
     from edu.findings.findings import Findings
 
     findings = Findings(open_campaign(campaign))
-    if grid is not None:
+    if grid is not None or at or max_step or (out and findings.goal.per):
+        from edu.exchange.lookup.exports import exported
         from edu.exchange.lookup.request import Request, own_files
 
         csv, netcdf = _files(findings.campaign.directory, out)
-        request = Request.typed(findings.campaign, grid, steps, where)
+        request = Request.typed(findings.campaign, grid, steps, where, at, max_step)
         table = solved(findings, request)
-        table.write(csv, netcdf)
-        if csv.resolve() == own_files(findings.campaign)[0].resolve():
+        is_own_format = out is not None and out.suffix.lower() in (".mat", ".dcm")
+        files = exported(table, out if out and is_own_format else csv) if out else {}
+        for file, content in files.items():
+            replace_file(file, content)
+        written = [*([] if is_own_format else [csv, netcdf]), *files]
+        if not is_own_format:
+            table.write(csv, netcdf)
+        if not is_own_format and csv.resolve() == own_files(findings.campaign)[0].resolve():
             request.remember(findings.campaign)
         if as_json:
-            print(to_json(table.to_dict() | {"files": [str(csv), str(netcdf)]}), end="")
+            print(to_json(table.to_dict() | {"files": list(map(str, written))}), end="")
         else:
-            print(f"{table.text()}\nWrote {csv} and {netcdf}.")
+            print(f"{table.text()}\nWrote {listed(written)}.")
         return
     if steps or out:
-        raise UserError("--steps and --out describe a table. Add --grid, as in --grid RPM,CN.")
+        raise UserError(
+            "--steps and --out describe a table. Add --grid or --at, as in --grid RPM,CN."
+        )
     conditions = simulated.parse_conditions(findings, where or [])
     runs = simulated.simulated_within(findings, conditions)
     if as_json:
         print(to_json(simulated.listing(findings, runs, top)), end="")
     else:
         print(simulated.listing_text(findings, runs, top, conditions))
+
+
+def listed(files: list[Path]) -> str:
+    *others, last = map(str, files)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def solved(findings: "Findings", request: "Request") -> "LookupTable":

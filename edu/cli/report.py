@@ -29,7 +29,7 @@ def command(
     if figures and figures.exists() and not figures.is_dir():
         raise UserError(f"--figures: {figures} is a file. Give a folder.")
 
-    from edu.exchange.lookup.request import own_files
+    from edu.exchange.lookup.request import is_kept, own_files
     from edu.findings.findings import Findings
     from edu.report import REPORT
     from edu.report.figures import save_figures
@@ -48,7 +48,7 @@ def command(
         typer.echo(f"edu: warning: no campaign has begun in {opened.directory}.", err=True)
     for fault in faults:
         typer.echo(f"edu: warning: a part of the report could not be made: {fault}", err=True)
-    kept = own_files(opened) if opened.config.objective.per else ()
+    kept = own_files(opened) if is_kept(opened) else ()
     tables = [*TABLES, *(file.name for file in kept if file.exists())]
     if as_json:
         written = {

@@ -4,6 +4,7 @@ import typer
 
 from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import CampaignPath
+from edu.cli.refreshing import refresh
 from edu.execution.manage import retry
 
 
@@ -20,8 +21,10 @@ def command(
     ] = False,
 ) -> None:
     """Make failed, misfired or withdrawn cases run again, or let a stopped one go on."""
-    reopened = retry(open_campaign(campaign), cases or [], fresh=fresh)
-    if reopened:
-        print(f"Due again: case {', '.join(map(str, reopened))}. Run snakemake to go on.")
+    opened = open_campaign(campaign)
+    if reopened := retry(opened, cases or [], fresh=fresh):
+        refresh(opened)
+        starter = "`edu ask`" if opened.config.simulator.kind == "external" else "snakemake"
+        print(f"Due again: case {', '.join(map(str, reopened))}. Run {starter} to go on.")
     else:
         print("No case has failed.")

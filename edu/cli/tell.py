@@ -8,11 +8,10 @@ import typer
 from edu.campaign.store.campaign import open_campaign
 from edu.campaign.store.runs import formula_notes, read_runs
 from edu.cli.arguments import AsJson, CampaignPath
+from edu.cli.refreshing import refresh
 from edu.cli.table_options import DecimalMark, SheetName
 from edu.exchange.external import tell
-from edu.exchange.lookup.request import keep_up_to_date
 from edu.exchange.run_tables import TableOptions
-from edu.steps.collect import collect
 
 
 def command(
@@ -25,8 +24,7 @@ def command(
     """Record the results of cases that were run elsewhere."""
     opened = open_campaign(campaign)
     told = tell(opened, table, TableOptions(sheet, decimal))
-    collect(opened)
-    keep_up_to_date(opened)
+    refresh(opened)
     if as_json:
         print(json.dumps(asdict(told), indent=2))
         return

@@ -6,7 +6,7 @@ import typer
 from edu.campaign.store.campaign import open_campaign
 from edu.campaign.store.lock import DriverLock
 from edu.cli.arguments import AsJson, CampaignPath
-from edu.cli.lookup import Grid, Steps, Where, solved
+from edu.cli.lookup import At, Grid, MaxStep, Steps, Where, solved
 from edu.files import to_json
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ def command(
     steps: Steps = None,
     where: Where = None,
     as_json: AsJson = False,
+    at: At = None,
+    max_step: MaxStep = None,
 ) -> None:
     """Queue real runs, beyond the budget, at the table's least certain good cells."""
     from edu.exchange.lookup.request import Request
@@ -31,7 +33,7 @@ def command(
     from edu.findings.findings import Findings
 
     opened = open_campaign(campaign)
-    request = Request.typed(opened, grid, steps, where)
+    request = Request.typed(opened, grid, steps, where, at, max_step)
     with DriverLock(opened.directory):
         findings = Findings(opened)
         waiting = [check for check in checks(findings) if check.run.status == "pending"]

@@ -4,7 +4,7 @@ import typer
 
 from edu.campaign.store.campaign import open_campaign
 from edu.cli.arguments import CampaignPath
-from edu.driver.views import refresh_views
+from edu.cli.refreshing import refresh
 from edu.execution.manage import withdraw
 
 
@@ -19,6 +19,6 @@ def command(
 ) -> None:
     """Leave bad results out of the search and the basket. Their files stay."""
     opened = open_campaign(campaign)
-    withdraw(opened, cases, reason, undo=undo)
-    refresh_views(opened)
-    print(f"{'Restored' if undo else 'Withdrew'} case {', '.join(map(str, cases))}.")
+    named = withdraw(opened, cases, reason, undo=undo)
+    refresh(opened)
+    print(f"{'Restored' if undo else 'Withdrew'} case {', '.join(map(str, named))}.")

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ class Journal:
         self._recent: deque[str] = deque(maxlen=3)
         self._notifiers: list[subprocess.Popen[bytes]] = []
         self._alerted_at: dict[str, float] = {}
-        self._rule = threading.local()
+        self._rule: ContextVar[str | None] = ContextVar("log", default=None)
 
     def announce(self, message: str) -> None:
         message = printable(message)
@@ -46,18 +47,18 @@ class Journal:
     def log(self, message: str) -> None:
         """Only an event's first line begins with its date."""
         text = printable(message).strip().replace("\n", "\n    ")
-        for file in filter(None, [self.directory / "driver.log", getattr(self._rule, "log", None)]):
+        for file in filter(None, [self.directory / "driver.log", self._rule.get()]):
             with suppress(OSError), open(file, "a", encoding="utf-8", errors="replace") as log:
                 log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text}\n")
 
     @contextmanager
     def copied_to(self, log: str | None) -> Iterator[None]:
-        """What this thread says also goes to a rule's own log."""
-        self._rule.log = log
+        """What this thread or task says also goes to a rule's own log."""
+        self._rule.set(log)
         try:
             yield
         finally:
-            self._rule.log = None
+            self._rule.set(None)
 
     def alert(self, message: str) -> None:
         """Something needs a person. Forty cases may meet it, and it is told once a day."""

@@ -4,8 +4,11 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
@@ -17,10 +20,12 @@ from edu.driver.journal import Journal
 from edu.driver.profile import Profile
 from edu.driver.steps import Driver
 from edu.driver.targets import Targets, views_of
+from edu.driver.threads import Pool
 from edu.errors import UserError
 from edu.schedulers.slurm_commands import is_login_node, site_options
 from edu.steps.configure import as_configured
 
+TESTED = "9.27"
 FRAMES_PER_CASE = 30
 LOGIN_NODE_CORES = 8
 SNAKEMAKES_LOG = logging.getLogger("snakemake.logging")
@@ -31,10 +36,15 @@ def load_campaign(workflow: Any, default_file: str, named_cases: bool = False) -
 
     The rules of older working directories know cases only by number, and lack `named_cases`.
     """
-    invocation = Invocation(workflow, default_file)
     try:
-        invocation.read()
-        config = invocation.config()
+        with _leaning_on_snakemake():
+            invocation = Invocation(workflow, default_file)
+    except UserError as error:
+        raise WorkflowError(f"edu: {error}") from None
+    try:
+        with _leaning_on_snakemake():
+            invocation.read()
+            config = invocation.config()
         if any(config.parts) and not named_cases:
             raise UserError(
                 "The rules in workflow/ are too old for operating_points and prepare. Move that "
@@ -43,7 +53,8 @@ def load_campaign(workflow: Any, default_file: str, named_cases: bool = False) -
         # Each `use rule` reads a module's Snakefile again.
         drivers = vars(workflow).setdefault("edu_drivers", {})
         if config.folder not in drivers:
-            drivers[config.folder] = _driver(invocation, config)
+            with _leaning_on_snakemake():
+                drivers[config.folder] = _driver(invocation, config)
         driver: Driver = drivers[config.folder]
         return driver
     except (UserError, OSError) as error:
@@ -93,9 +104,6 @@ def _driver(invocation: Invocation, config: Config) -> Driver:
     # Batch k waits for batch k-1, and Snakemake walks that chain recursively.
     links = len(driver.plan.batch_of) * (2 if config.prepare else 1)
     sys.setrecursionlimit(sys.getrecursionlimit() + FRAMES_PER_CASE * links)
-    # Its pool of threads is sized by the cores, and every waiting case needs a thread.
-    settings = workflow.resource_settings
-    settings.cores = (settings.cores or 1) + sum(map(len, driver.plan.cases.values()))
     workflow.execute = _around(workflow.execute, invocation, driver)
     return driver
 
@@ -139,11 +147,20 @@ def _begin(invocation: Invocation, driver: Driver) -> None:
     if workflow.touch or not own:
         return  # another target, such as the benchmark study
 
+    @_leaning_on_snakemake()
     def prepare() -> None:
         if driver.scheduler_name != "local":
             _heed_the_rule(workflow, driver, invocation.profile)
         elif not invocation.names_scheduler and driver.plan.unfinished:
+            if workflow.non_local_exec:
+                raise UserError(
+                    "edu submits its own jobs, and does not use Snakemake's --executor, so the "
+                    "solver would start on this machine. For SLURM, use --profile slurm. Another "
+                    "queue needs a scheduler plug-in (docs/extending.md), named with --config "
+                    "scheduler=NAME. To run here, add --config scheduler=local."
+                )
             refuse_on_a_login_node(driver.campaign)
+        _share_threads(workflow, driver)
 
     driver.life.run(prepare)
     SNAKEMAKES_LOG.addFilter(_is_news)
@@ -154,6 +171,37 @@ def _begin(invocation: Invocation, driver: Driver) -> None:
         if due - own:
             driver.afterwards = lambda: SNAKEMAKES_LOG.setLevel(level)
     driver.start()
+
+
+def _share_threads(workflow: Any, driver: Driver) -> None:
+    def hold(job: Any) -> Future[None] | None:
+        is_own = not job.is_group() and _has_product(job.rule, driver.receipts.path(""))
+        if not (is_own and "case" in job.wildcards_dict):
+            return None
+        if _has_product(job.rule, driver.receipts.path("simulate-")):
+            return driver.tend(job.wildcards.case, job.log[0] if job.log else None)
+        (ready := Future[None]()).set_result(None)
+        return ready
+
+    scheduler = workflow.scheduler
+    executor = scheduler._local_executor or scheduler._executor
+    executor.pool = Pool(executor.pool, hold)
+    if not workflow.non_local_exec:
+        scheduler.job_rate_limiter = None  # which starts a timer's thread at every turn
+
+
+@contextmanager
+def _leaning_on_snakemake() -> Iterator[None]:
+    """A part of it that has moved is no fault of the user's, nor of the campaign."""
+    try:
+        yield
+    except (AttributeError, ImportError, KeyError, TypeError) as error:
+        if (installed := version("snakemake")).startswith(f"{TESTED}."):
+            raise
+        raise UserError(
+            f"This edu works with Snakemake {TESTED}, and {installed} has changed a part that it "
+            f"needs ({error}). Run: pip install 'snakemake=={TESTED}.*'"
+        ) from None
 
 
 def _is_news(record: logging.LogRecord) -> bool:

@@ -16,8 +16,10 @@ from snakemake.exceptions import WorkflowError
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.lock import DriverLock
 from edu.driver.journal import Journal
+from edu.driver.views import refresh
 from edu.driver.worker import Worker
 from edu.errors import UserError
+from edu.execution.brakes import BrakeError
 from edu.execution.manage import driver_job_name
 from edu.files import has_room, is_disk_full
 from edu.status.last_driver import LastDriver, last_driver
@@ -78,25 +80,39 @@ class Life:
 
     def run(self, step: Callable[[], None]) -> None:
         """Waits out trouble with the disk. Any other error ends the driver, and leaves the jobs."""
-        pauses, failed_at = list(PAUSES_SECONDS), time.monotonic()
-        while not self.stopping.is_set():
+        failures: list[float] = []
+        while self.goes_on():
             try:
                 return step()
-            except (UserError, OSError) as error:
-                if time.monotonic() - failed_at > 2 * PAUSES_SECONDS[-1]:  # a step may last days
-                    pauses = list(PAUSES_SECONDS)
-                failed_at = time.monotonic()
-                if is_disk_full(error):
-                    self._await_room()
-                elif getattr(error, "errno", None) in PASSING_ERRORS and pauses:
-                    self.journal.announce(f"Trying again after: {error}")
-                    self.stopping.wait(pauses.pop(0))
-                else:
-                    self.exit(2, f"edu: {error}")
-            except Exception:
-                self.exit(1, f"{traceback.format_exc()}\n{self.how_to_go_on()}")
-        with self._ending:  # which is never free again if the process is ending
-            raise WorkflowError(self._last_words)
+            except Exception as error:
+                self.weather(error, failures)
+
+    def goes_on(self) -> bool:
+        if self.stopping.is_set():
+            with self._ending:  # which is never free again if the process is ending
+                raise WorkflowError(self._last_words)
+        return True
+
+    def weather(self, error: Exception, failures: list[float]) -> None:
+        """Return when the step may be tried again. `failures` has the times of its earlier ones."""
+        if failures and time.monotonic() - failures[-1] > 2 * PAUSES_SECONDS[-1]:
+            failures.clear()  # a step may last days
+        if is_disk_full(error):
+            self._await_room()
+        elif getattr(error, "errno", None) in PASSING_ERRORS and len(failures) < len(
+            PAUSES_SECONDS
+        ):
+            self.journal.announce(f"Trying again after: {error}")
+            self.stopping.wait(PAUSES_SECONDS[len(failures)])
+            failures.append(time.monotonic())
+        elif isinstance(error, UserError | OSError):
+            if isinstance(error, BrakeError) and self._lock.file:
+                with self._ending, suppress(UserError, OSError):
+                    if not self.stopping.is_set():
+                        self.worker.call(refresh, self.campaign)
+            self.exit(2, f"edu: {error}")
+        else:
+            self.exit(1, f"{''.join(traceback.format_exception(error))}\n{self.how_to_go_on()}")
 
     def _await_room(self) -> None:
         directory = self.campaign.directory

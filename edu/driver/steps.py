@@ -2,14 +2,17 @@
 
 import shutil
 import threading
+import time
+from asyncio import to_thread
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import cached_property, wraps
 from typing import Any
 
 from edu.campaign.config import PREPARE, Variant
+from edu.campaign.store import views
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case, Result
-from edu.campaign.store.judgements import ending
 from edu.campaign.store.plan import make_plan
 from edu.campaign.store.records import Name
 from edu.campaign.store.runs import caveat, formula_notes, read_runs
@@ -18,7 +21,8 @@ from edu.driver.life import Life
 from edu.driver.profile import Profile
 from edu.driver.receipts import Receipts
 from edu.driver.targets import Targets
-from edu.driver.views import refresh_report, refresh_views
+from edu.driver.threads import Waiter
+from edu.driver.views import refresh
 from edu.errors import UserError
 from edu.execution import preparing, settle
 from edu.execution.brakes import closing_complaint, refuse_if_broken
@@ -32,9 +36,10 @@ from edu.steps.collect import collect, tables_are_current
 from edu.steps.parse import parse
 from edu.steps.propose import is_passed_over, propose
 from edu.steps.render import render
-from edu.steps.simulate import Simulation
+from edu.steps.simulate import Queue, Simulation
 
-REPORT_DELAY_SECONDS = 20
+REPORT_SECONDS = 600
+"""Under way, the report is drawn no more often, since it takes a login node's time."""
 
 
 def step(method: Callable[..., None]) -> Callable[..., None]:
@@ -67,7 +72,8 @@ class Driver:
         self.receipts = Receipts(
             self.plan,
             asynchronous=campaign.config.search.asynchronous,
-            tables_are_stale=changes.needs_a_driver(campaign) or not tables_are_current(campaign),
+            tables_are_stale=changes.needs_a_driver(campaign)
+            or not (tables_are_current(campaign) and views.is_current(campaign, views.REPORT)),
         )
         self.scheduler_name = scheduler
         self.profile, self.resources = profile, profile.resources
@@ -77,7 +83,9 @@ class Driver:
         self.afterwards: Callable[[], None] = lambda: None
         self.is_started = False
         self._progress = ""
-        self._starting = threading.Lock()
+        self._starting, self._waiter = threading.Lock(), Waiter()
+        self._reported_at = time.monotonic()
+        self._known: set[int] = set()
         self._cases: dict[str, Name] = {}
         """By the names of their jobs."""
 
@@ -124,6 +132,7 @@ class Driver:
                 stopping=self.life.stopping,
             )
             self._scheduler = SCHEDULERS[self.scheduler_name](site)
+            self._queue = Queue(self._scheduler, self.scheduler_name, self.announce)
             self.life.keep_watch(campaign)
             self.is_started = True
             self.announce(f"{campaign.directory}: {summary.to_go(campaign, plan)} to go.")
@@ -196,25 +205,46 @@ class Driver:
 
     @step
     def simulate(self, name: Name) -> None:
-        if self._is_proposed((case := self.campaign.case(name)).number):
-            self._simulation(case).run()
+        self.tend(name, None).result()
+
+    def tend(self, name: Name, log: str | None) -> Future[None]:
+        """The work of the rule `simulate`, which takes no thread while its case waits."""
+
+        async def tended() -> None:
+            failures: list[float] = []
+            with self.journal.copied_to(log):
+                while self.life.goes_on():
+                    try:
+                        if self._is_proposed((case := self.campaign.case(name)).number):
+                            await self._simulation(case).run()
+                        return
+                    except Exception as error:
+                        await to_thread(self.life.weather, error, failures)
+
+        return self._waiter.start(tended())
 
     def _is_proposed(self, number: int) -> bool:
         """False for a planned case that never comes, since the campaign ended early."""
-        batch = self.campaign.batch(self.plan.batch_of[number])
-        return batch is not None and number in batch.cases
+        if number not in self._known and (batch := self.campaign.batch(self.plan.batch_of[number])):
+            self._known.update(batch.cases)
+        return number in self._known
 
     def _simulation(self, case: Case) -> Simulation:
         self._cases[self.campaign.job_name(case)] = case.name
-        return Simulation(self.campaign, case, self._scheduler, self.scheduler_name, self.announce)
+        return Simulation(self.campaign, case, self._queue)
 
     @step
     def parse(self, name: Name) -> None:
         case = self.campaign.case(name)
         if self._is_proposed(case.number) and (result := parse(self.campaign, case)):
             self.announce(self._line(case, result))
-            if result.status != "ok":
-                refuse_if_broken(self.campaign)
+            if (record := case.stored()) and record == case.standing_in():
+                self.announce(
+                    f"Warning: the edited `after` steps gave {case} no result, so its old one "
+                    f"stays, marked stale. `edu logs` shows why."
+                )
+            if result.status != "ok" or self.campaign.config.derived:
+                refuse_if_broken(self.campaign, may_lag=result.status == "ok")
 
     def _line(self, case: Case, result: Result) -> str:
         about = case.describe()
@@ -243,11 +273,17 @@ class Driver:
         cases = [case for point in rounds[number] for case in campaign.cases_of(point)]
         if lines := [self._line(case, result) for case in cases if (result := case.result())]:
             self.journal.notify("batch", "\n".join([f"A batch has ended. {progress}", *lines]))
-        if is_last or not self._is_overtaken(rounds[number + 1]):
-            for trouble in self.life.worker.call(refresh_report, campaign):
-                self.announce(f"Warning, report.html: {trouble}")
+        if is_due := is_last or time.monotonic() > self._reported_at + REPORT_SECONDS:
+            self._reported_at = time.monotonic()
+        for trouble in self.life.worker.call(refresh, campaign, is_due):
+            self.announce(f"Warning, {trouble}")
         if is_last:
-            ended = make_plan(campaign).ended
+            plan = make_plan(campaign)
+            is_cut_short = plan.batches.keys() - plan.proposed
+            ended = (
+                "The stop rule no longer holds. The same command goes on." * bool(is_cut_short)
+                or plan.ended
+            )
             closing = [summary.basket_table(campaign, basket), ended, caveat(campaign, runs)]
             text = "\n".join(
                 [*filter(None, closing), *formula_notes(runs), f"See {campaign.directory}."]
@@ -259,20 +295,11 @@ class Driver:
             if self.plan.unfinished:
                 self.journal.notify("finished", f"The campaign has ended. {progress}\n{text}")
 
-    def _is_overtaken(self, points: list[int]) -> bool:
-        """Whether the next round ends so soon that a report would be out of date once drawn."""
-
-        def has_ended() -> bool:
-            self._scheduler.site.pause(0)
-            return bool(ending(self.campaign)) or not any(map(self.campaign.is_open, points))
-
-        return settle.wait_until(has_ended, REPORT_DELAY_SECONDS)
-
     @step
     def publish(self) -> None:
         """See that each view is there: one may have been deleted, by Snakemake or by hand."""
         if not all((self.campaign.directory / name).exists() for name in self.targets.views):
-            self.life.worker.call(refresh_views, self.campaign)
+            self.life.worker.call(refresh, self.campaign, True)
         self.targets.settle()
 
     def finish(self, *, keep_receipts: bool = False) -> None:

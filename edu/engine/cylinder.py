@@ -5,7 +5,7 @@ outputs, misfire = cycle.outputs(choice)
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,13 +61,17 @@ class Cylinder:
         """The rows of the chosen cycle alone."""
         window, notes = choose_window(self.name, self.crank, self.pressure, self.heat, choice)
         rows = rows_within(self.name, self.crank, window)
+        if self.crank[rows][-1] < window[1]:
+            rows = slice(rows.start, rows.stop + 1)
+        columns = [self.heat, self.pressure, self.volume]
+        crank, heat, pressure, volume = ended_at(
+            min(window[1], self.crank[-1]),
+            self.crank[rows],
+            *(x if x is None else x[rows] for x in columns),
+        )
+        notes = [*self.notes, *notes]
         return replace(
-            self,
-            crank=self.crank[rows],
-            heat=self.heat[rows],
-            pressure=None if self.pressure is None else self.pressure[rows],
-            volume=None if self.volume is None else self.volume[rows],
-            notes=(*self.notes, *notes),
+            self, crank=crank, heat=heat, pressure=pressure, volume=volume, notes=tuple(notes)
         )
 
     def outputs(self, choice: CycleChoice) -> tuple[dict[str, float], str]:
@@ -150,6 +154,17 @@ class Cylinder:
             if is_all_fuel and joules > 0:
                 outputs[f"ISFC_{part}"] = 1e3 * self.fuel.mass * work.JOULES_PER_KWH / joules
         return outputs
+
+
+def ended_at(end: float, crank: np.ndarray, *columns: Any) -> list[Any]:
+    """The angles and the columns, with a last row that lies within a step of `end` moved there."""
+    if len(crank) < 2 or not crank[-2] < end <= 2 * crank[-1] - crank[-2]:
+        return [crank, *columns]
+    share = (end - crank[-2]) / (crank[-1] - crank[-2])
+    return [
+        None if each is None else np.r_[each[:-1], each[-2] + share * (each[-1] - each[-2])]
+        for each in (crank, *columns)
+    ]
 
 
 def choose_window(

@@ -52,7 +52,7 @@ def case_tables(
     first = config.operating.names[0]
     raise MissingColumnsError(
         f"{faults[len(views)]} Give a row for each case, with a column `{COLUMN}`, or a row for "
-        f"each point, with headings such as {first}.{views[first].needs.objective[0]}."
+        f"each point, with headings such as {first}.{(*views[first].needs.objective, 'y')[0]}."
     )
 
 

@@ -20,9 +20,11 @@ from edu.exchange import run_tables
 from edu.exchange.by_hand import read_by_hand
 from edu.exchange.case_tables import COLUMN, case_tables, operating_point_of
 from edu.exchange.run_tables import NOT_A_SOLVER, TableOptions
+from edu.files import read_json
 from edu.tables import units
-from edu.templates.template import Template
+from edu.templates.template import JOB_NAMES, Template
 from edu.text import read_text
+from edu.values import bare
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,14 @@ def from_table(
     campaign: Campaign, path: Path, options: TableOptions, known: Sequence[Run], notes: list[str]
 ) -> list[Earlier]:
     whole = campaign.config.at("coarse" if options.coarse else "fine")
+    if (
+        not options.fidelity
+        and (path.parent / MANIFEST).is_file()
+        and (owner := Campaign.read(path.parent))
+    ):
+        for part in {*owner.parts} & {*campaign.parts} - {PREPARE}:
+            theirs = owner.at("fine", part).fixed_values()
+            _refuse_other_constants(campaign.at("fine", part), theirs, owner.directory)
     tables = case_tables(whole, path, options, lambda c: ([*c.varied], [*c.parameters]), ["case"])
     sheet, ignored = next((table.sheet, table.ignored) for table in tables.values())
     content = path.read_bytes() if path.is_file() else b""  # a pipe cannot be read twice
@@ -53,6 +63,7 @@ def from_table(
     runs = []
     for part, table in tables.items():
         config, good = whole.at("fine", part), []
+        table = run_tables.without_failure_codes(config, table, path, options.failed, notes)
         table = run_tables.in_campaigns_units(config, table, path, _at(part, known), notes)
         for row in table.rows:
             if result := run_tables.result_of(config, table, row, blank_fails=True):
@@ -110,7 +121,7 @@ def _point_of(config: Config, cases: list[Earlier]) -> Earlier:
 def _level(said: Fidelity | None, options: TableOptions, place: str) -> Fidelity:
     if options.coarse and said == "fine":
         raise UserError(f"{place} is marked fine. Leave out --coarse, or the column `fidelity`.")
-    return "coarse" if options.coarse else said or "fine"
+    return options.fidelity or said or "fine"
 
 
 def _point(config: Config, values: Mapping[str, Any], place: str) -> Point:
@@ -174,7 +185,7 @@ def from_folder(
     if owner and case and (owner.withdrawals().keys() & {case.number, case.name} or not record):
         notes.append(f"{folder} is withdrawn or unfinished, and was skipped.")
         return []
-    fidelity = "coarse" if options.coarse else record.fidelity if record else "fine"
+    fidelity = options.fidelity or (record.fidelity if record else "fine")
     part, named = "", case.part if case else ""
     if campaign.config.operating:
         values = record.params if record else _params_file(folder) or {}
@@ -191,7 +202,11 @@ def from_folder(
         result = _reread(level, former, folder, replace(record.result, curves=case.curves()))
         theirs = {name: parameter.unit for name, parameter in former.config.parameters.items()}
         ours = {name: parameter.unit for name, parameter in config.parameters.items()}
-        params = _converted(record.params, theirs, ours, folder, notes)
+        fixed = former.fixed_values(read_json(case.rendered_file))
+        params = {name: bare(fixed[name]) for name in config.parameters.keys() & fixed}
+        params = _converted(params | record.params, theirs, ours, folder, notes)
+        if not options.fidelity:
+            _refuse_other_constants(level, fixed | record.params, owner.directory)
     else:
         result, params = _read(level, folder), _params_of(level, folder, notes)
     wanted = run_tables.output_units(level.config, known)
@@ -204,6 +219,21 @@ def from_folder(
     )
     point, label = _point(config, params, str(folder)), str(case.number) if case else ""
     return [Earlier(str(folder), point, result, str(folder.resolve()), "", part, label)]
+
+
+def _refuse_other_constants(ours: Campaign, theirs: Mapping[str, Any], source: Path) -> None:
+    """Their runs would pass for ours."""
+    own = {name: x for name, x in ours.fixed_values().items() if name not in JOB_NAMES}
+    differing = [
+        f"{name} = {theirs[name]}, where this campaign has {value}"
+        for name, value in own.items()
+        if name in theirs and name not in ours.config.parameters and theirs[name] != value
+    ]
+    if differing:
+        raise UserError(
+            f"{source} ran with {'; '.join(differing[:5])}. Import it with --related, so that its "
+            "runs only inform the models. Or make that constant a parameter here."
+        )
 
 
 def _reread(ours: Campaign, owner: Campaign, folder: Path, recorded: Result) -> Result:

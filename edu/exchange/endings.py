@@ -13,20 +13,24 @@ _GOOD = r"ok(ay)?|converged?|done|finished|completed?|success(ful)?|succeeded|go
 # In this order, so that "not converged" is not taken for "converged".
 _WORDS: dict[Ending, str] = {
     "none": r"withdrawn|pending|queued|submitted|running|planned|waiting|todo|skipped|cancell?ed"
-    r"|not (yet )?(run|started)|in progress",
+    r"|not (yet )?(run|started)|in progress|pruned|early stopped|stopped early|abandoned|staged"
+    r"|candidate|scheduled|reserved|suspended|dispatched",
     "misfire": r"misfired?|no ignition|did not ignite",
     "failed": r"fail(ed|ure)?|crash(ed)?|diverg(ed|ence|ent)|error|abort(ed)?|timeout|timed out"
     r"|time limit|walltime|killed|stopped|stalled|unstable|bl[oe]w(n)? ?up|nan|bad|invalid|nok"
     r"|out of memory|oom|node fail|incomplete|rejected|oscillating|no convergence"
+    r"|errored|broken"
     rf"|(not|did not|didn't|non|un) ?(fully |yet )?({_GOOD}|finish)",
     "ok": _GOOD,
 }
 _YES = {"yes": True, "y": True, "true": True, "1": True}
 _YES |= {"no": False, "n": False, "false": False, "0": False}
+_MEASURES = ("error", "walltime", "divergence")
 _QUESTIONS = {"converged", "finished", "completed", "valid", "success", "ok"}
 
 
 def _tidy(text: str) -> str:
+    text = re.sub(r"^Trial(State|Status)\.", "", text)
     return " ".join(re.sub(r"[-_]", " ", text.lower()).split()).rstrip(".!")
 
 
@@ -39,13 +43,15 @@ def ending_of(row: Row) -> tuple[Ending, str]:
     for heading, cell in row.others.items():
         answer, question = _YES.get(_tidy(cell)), fold(name_and_unit(heading)[0]).rstrip("?")
         if answer is not None and not re.fullmatch(_WORDS["misfire"], question):
-            is_failure = re.fullmatch(_WORDS["failed"], question) and question != "error"
-            if is_failure if answer else question in _QUESTIONS:
+            is_failure = re.fullmatch(_WORDS["failed"], question) and question not in _MEASURES
+            if is_failure and not name_and_unit(heading)[1] if answer else question in _QUESTIONS:
                 return "failed", f"{heading}: {cell}"
         elif answer:
             return "misfire", f"{heading}: {cell}"
         elif not status and _tidy(cell) != "nan":
-            for ending in ("misfire", "failed"):
+            is_state = re.search("state|status|outcome|result", question)
+            endings: list[Ending] = ["misfire", "failed", "none"]
+            for ending in endings[: 3 if is_state else 2]:
                 if re.fullmatch(_WORDS[ending], _tidy(cell)):
                     return ending, cell
     return "ok", status

@@ -160,7 +160,7 @@ def _sources(campaign: Campaign) -> dict[int, Source]:
 
 
 def _refuse_invented(config: Config, runs: list[Earlier]) -> None:
-    """A coarse run may come from any model, since it is never taken for a result."""
+    """A coarse or related run may come from any model, since it is never taken for a result."""
     own = config.solver().source()
     for run in runs:
         source, is_fine = run.result.source, run.result.fidelity == "fine"

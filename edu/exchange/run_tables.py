@@ -15,11 +15,18 @@ from edu.engine import names as engine
 from edu.errors import UserError
 from edu.exchange.endings import ending_of, has_doubtful_remark
 from edu.tables import MissingColumnsError, Row, Table, read_table, units
-from edu.tables.numbers import DECIMAL_MARKS
+from edu.tables.headings import name_and_unit
+from edu.tables.numbers import DECIMAL_MARKS, has_no_value, is_number, to_float
 
 NOT_A_SOLVER = ("stand-in", "analytic")
 
-_LEVELS: dict[str, Fidelity] = {"fine": "fine", "high": "fine", "coarse": "coarse", "low": "coarse"}
+_LEVELS: dict[str, Fidelity] = {
+    "fine": "fine",
+    "high": "fine",
+    "coarse": "coarse",
+    "low": "coarse",
+    "related": "related",
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,14 @@ class TableOptions:
     sheet: str | None = None
     decimal: Literal["point", "comma"] | None = None
     coarse: bool = False
+    failed: str | None = None
+    """The result that stands for a failed run, or `none`."""
+    related: bool = False
+
+    @property
+    def fidelity(self) -> Fidelity | None:
+        """Of all runs, if the user has said."""
+        return "related" if self.related else "coarse" if self.coarse else None
 
 
 def output_headings(config: Config) -> dict[str, str]:
@@ -84,9 +99,24 @@ def read_run_table(
             raise
         why = f"{config.objective.output} is a formula, and is always computed afresh."
         raise MissingColumnsError(f"{error} {why}") from None
+    if config.is_sweep and (more := _further_outputs(table, [*also, *words], spelt)):
+        return read_run_table(config, path, keys, options, [*also, *more], words, spelt)
     if not table.rows:
         raise UserError(f"{path} has a header but no runs. Check that it is the right file.")
     return table
+
+
+def _further_outputs(table: Table, known: Sequence[str], spelt: Callable[[str], str]) -> list[str]:
+    """A sweep names no output, so any further column of numbers is one."""
+    prefix, found = spelt("?")[:-1], []
+    for heading in table.ignored:
+        cells = [row.others.get(heading, "") for row in table.rows]
+        name = name_and_unit(heading)[0].removeprefix(prefix)
+        is_numeric = any(map(is_number, cells)) and all(
+            is_number(x) or has_no_value(x) for x in cells
+        )
+        found += [name] * (is_numeric and name not in {*OWN_COLUMNS, *known})
+    return found
 
 
 def in_campaigns_units(
@@ -122,6 +152,34 @@ def in_campaigns_units(
     return replace(table, rows=rows, units=converted)
 
 
+def without_failure_codes(
+    config: Config, table: Table, path: Path, code: str | None, notes: list[str]
+) -> Table:
+    """Other tools give a failed run a result such as -1, which would pass for the best."""
+    if code and (code.lower() == "none" or to_float(code) is None):
+        if code.lower() != "none":
+            raise UserError(f"--failed: '{code}' is not a number. Give one, or none.")
+        return table
+    for heading in (output_headings(config)[name] for name in config.needs.objective):
+        rows = [x for x in table.rows if math.isfinite(x.numbers.get(heading, math.nan))]
+        values = sorted(row.numbers[heading] for row in rows if ending_of(row)[0] == "ok")
+        for row in (row for row in rows if code and row.numbers[heading] == to_float(code)):
+            row.numbers[heading] = math.nan
+        for end in () if code else dict.fromkeys(values[:1] + values[-1:]):
+            others, count = [x for x in values if x != end], values.count(end)
+            if len(others) < 3 or end % 1 or not any(x % 1 for x in others):
+                continue
+            said = (
+                f"{path}: {heading} is exactly {end:g} in {count} of the runs, beyond all others."
+            )
+            mend = f"If that stands for a failure, give --failed={end:g}."
+            is_apart = others[0] > 0 and (count > 1 or others[0] - end > others[-1] - others[0])
+            if end in (-1, -9, -99) and is_apart:
+                raise UserError(f"{said} {mend} If it is a result, give --failed=none.")
+            notes += [f"{said} {mend}"] * (count > 1 or end == -1)
+    return table
+
+
 def scaled(value: float, factor: float) -> float:
     """So that 72 bar are 7.2 MPa, and not 7.200000000000001."""
     return float(f"{value * factor:.15g}")
@@ -141,6 +199,21 @@ def result_of(config: Config, table: Table, row: Row, blank_fails: bool) -> Resu
     """None for a row that has no result yet, or was withdrawn."""
     ending, said = ending_of(row)
     headings, needed = output_headings(config), config.needs.objective
+    if config.is_sweep:
+        others = [
+            n
+            for n in table.columns
+            if n
+            not in {
+                *OWN_COLUMNS,
+                *config.parameters,
+                *headings.values(),
+                *config.derived,
+                *row.words,
+            }
+        ]
+        headings |= dict(zip(others, others, strict=True))
+        needed = needed or tuple(others[:1])
     given = {name: row.numbers[each] for name, each in headings.items() if each in row.numbers}
     outputs = {name: value for name, value in given.items() if math.isfinite(value)}
     units = {name: table.units[headings[name]] for name in outputs if headings[name] in table.units}
@@ -151,7 +224,7 @@ def result_of(config: Config, table: Table, row: Row, blank_fails: bool) -> Resu
         return None
     if ending != "ok":
         return Result(ending, reason=f"{row.place} says '{said}'", source=source)
-    lacking = [name for name in needed if name not in outputs]
+    lacking = [name for name in needed if name not in outputs] if needed else ["any output"]
     if not lacking:
         return Result("ok", outputs, units, source=source)
     if blank_fails or given.keys() & lacking:

@@ -3,13 +3,14 @@
 import shlex
 import time
 from collections import Counter
-from pathlib import Path
+from dataclasses import replace
 
 from edu.campaign.config import Variant
 from edu.campaign.store.attempt import Attempt
 from edu.campaign.store.campaign import Campaign, Point
-from edu.campaign.store.case import Case, tail
+from edu.campaign.store.case import Case, Result, tail
 from edu.campaign.store.records import Name, parsed
+from edu.campaign.store.runs import proposed_runs, with_formulas
 from edu.errors import UserError
 from edu.execution import patterns
 from edu.execution.patterns import Life, Visit
@@ -21,31 +22,57 @@ FORGIVEN_AFTER_SECONDS = 3 * 86400
 FEWEST_TO_COMPLAIN_OF = 5
 """Fewer failures can be chance, unless nothing else has come of the campaign."""
 _NO_SUCH_PROGRAM = (126, 127)
-# The driver asks often, and a finished case stays as it is until its result is written again.
-_finished: dict[tuple[Path, int, int], tuple[list[Attempt], int]] = {}
+_MOST_OF_THE_TIME = 0.02  # for walking all cases, in a driver that submits a thousand
 
 
-def lives(campaign: Campaign) -> dict[Variant, list[Life]]:
-    """The cases that have begun, for each variant."""
+class BrakeError(UserError):
+    """The campaign is sound, and its tables are still of use."""
+
+
+def lives(campaign: Campaign, may_lag: bool = False) -> dict[Variant, list[Life]]:
+    """The cases that have begun, for each variant. Where that is slow to find, it `may_lag`."""
+    until, found = campaign.memo.get("lives", (0, {}))
+    if not may_lag or time.monotonic() > until:
+        began, found = time.thread_time(), _lives(campaign)
+        taken = time.thread_time() - began
+        campaign.memo["lives"] = (
+            time.monotonic() + taken / _MOST_OF_THE_TIME * (taken > 0.02),
+            found,
+        )
+    return found
+
+
+def _lives(campaign: Campaign) -> dict[Variant, list[Life]]:
     left_out, accepted = campaign.withdrawals(), accepted_cases(campaign)
+    spoilt = _spoilt_by_formulas(campaign)
     found: dict[Variant, list[Life]] = {}
     for batch in campaign.batches():
         for number, point in zip(batch.cases, batch.points, strict=True):
             for case in campaign.cases_of(number):
                 names, seen = {number, case.name}, campaign.config.seen_by(case.part, point)
                 if names.isdisjoint(left_out) and (
-                    life := _life(case, seen, bool(names & accepted))
+                    life := _life(campaign, case, seen, bool(names & accepted))
                 ):
+                    is_spoilt = number in spoilt and case.part == campaign.parts[-1]
+                    life = replace(life, state="failed") if is_spoilt else life
                     found.setdefault(Variant(batch.fidelity, case.part), []).append(life)
     return found
 
 
-def _life(case: Case, point: Point, is_accepted: bool) -> Life | None:
-    result, (attempts, reopened) = case.result(), _history(case)
+def _spoilt_by_formulas(campaign: Campaign) -> dict[int, str]:
+    """The points that the solver finished well, and whose objective has no value, with why."""
+    if campaign.config.derived.keys().isdisjoint(campaign.config.objective.names):
+        return {}
+    runs = with_formulas(campaign, proposed_runs(campaign))
+    return {run.case: run.reason for run in runs if run.status == "failed" and run.valueless}
+
+
+def _life(campaign: Campaign, case: Case, point: Point, is_accepted: bool) -> Life | None:
+    result, attempts, reopened = _history(campaign, case)
     recent = [attempt for attempt in attempts if attempt.number > reopened]
     if not (recent or (attempts and result)):
         return None
-    ends = [attempt.end for attempt in recent if attempt.end]
+    ends = [attempt.end for attempt in recent if attempt.end and not attempt.end.afresh]
     is_crashing = bool(ends) and all(e.outcome in CRASHES and not e.progressed for e in ends)
     return Life(
         case.name,
@@ -58,15 +85,16 @@ def _life(case: Case, point: Point, is_accepted: bool) -> Life | None:
     )
 
 
-def _history(case: Case) -> tuple[list[Attempt], int]:
+def _history(campaign: Campaign, case: Case) -> tuple[Result | None, list[Attempt], int]:
+    """The driver asks often, and a finished case stays as it is until its result is rewritten."""
     try:
         status = case.record_file.stat()
     except OSError:
-        return case.attempts(), case.reopened_after()
-    key = (case.record_file.absolute(), status.st_ino, status.st_mtime_ns)
-    if key not in _finished:
-        _finished[key] = case.attempts(), case.reopened_after()
-    return _finished[key]
+        return case.result(), case.attempts(), case.reopened_after()
+    key = (case.name, status.st_ino, status.st_mtime_ns)
+    if key not in campaign.memo:
+        campaign.memo[key] = case.result(), case.attempts(), case.reopened_after()
+    return campaign.memo[key]
 
 
 def _visit(attempt: Attempt) -> Visit | None:
@@ -78,9 +106,9 @@ def _visit(attempt: Attempt) -> Visit | None:
     return Visit(end.time, frozenset(attempt.start.nodes), has_worked) if is_telling else None
 
 
-def bad_nodes(campaign: Campaign) -> dict[str, list[Name]]:
+def bad_nodes(campaign: Campaign, may_lag: bool = False) -> dict[str, list[Name]]:
     """The nodes to keep away from, each with the cases that crashed there and not elsewhere."""
-    everything = [life for level in lives(campaign).values() for life in level]
+    everything = [life for level in lives(campaign, may_lag).values() for life in level]
     return patterns.bad_nodes(everything, time.time() - FORGIVEN_AFTER_SECONDS)
 
 
@@ -89,9 +117,9 @@ def nodes_that_crashed(case: Case) -> set[str]:
     return {node for visit in visits if visit and not visit.has_worked for node in visit.nodes}
 
 
-def streak(campaign: Campaign) -> tuple[str, list[Life]]:
+def streak(campaign: Campaign, may_lag: bool = False) -> tuple[str, list[Life]]:
     """What has stopped the campaign, in words, and the cases that did; nothing if it may go on."""
-    for variant, level in lives(campaign).items():
+    for variant, level in lives(campaign, may_lag).items():
         enough = campaign.at(*variant).config.job.stop_after_failures
         cases = f"{variant} cases".strip()
         if first := patterns.opening_failures(level, enough):
@@ -103,10 +131,10 @@ def streak(campaign: Campaign) -> tuple[str, list[Life]]:
     return "", []
 
 
-def refuse_if_broken(campaign: Campaign) -> None:
-    what, found = streak(campaign)
+def refuse_if_broken(campaign: Campaign, may_lag: bool = False) -> None:
+    what, found = streak(campaign, may_lag)
     if found:
-        raise UserError(
+        raise BrakeError(
             f"{campaign.directory}: {what}, so the rest of the budget is not spent.\n"
             + _cause_and_mend(campaign, [life.case for life in found])
         )
@@ -115,6 +143,8 @@ def refuse_if_broken(campaign: Campaign) -> None:
 def _cause_and_mend(campaign: Campaign, numbers: list[Name]) -> str:
     """Shows a case with the commonest kind of reason."""
     told = {number: _reason(campaign.case(number)) for number in numbers}
+    spoilt = _spoilt_by_formulas(campaign)
+    told |= {name: (spoilt[n], "") for name in numbers if (n := parsed(name)[0]) in spoilt}
     kinds = Counter(reason[:30] for reason, _ in told.values())
     number = max(told, key=lambda number: kinds[told[number][0][:30]])
     (reason, log_tail), folder = told[number], shlex.quote(str(campaign.directory))

@@ -8,6 +8,7 @@ from edu.campaign.config import PREPARE
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case
 from edu.execution.liveness import files_of
+from edu.execution.nearest import recorded
 from edu.files import replace_file, to_json
 
 
@@ -20,14 +21,18 @@ class Bulk:
 def find_bulk(campaign: Campaign, least_bytes: int) -> tuple[list[Bulk], list[Case]]:
     """What can go, and the cases whose solver cannot say which files a reading needs.
 
-    A failed case keeps everything, since it may be tried again from its checkpoint. So does
-    its point's `prepare`.
+    A failed case keeps everything, since it may be tried again from its checkpoint. A point's
+    `prepare` does too, since an operating point that is added later needs the same mesh. So
+    does the case from which an unfinished or failed one has started.
     """
     found, unknown = [], []
+    open_cases = [case for case in campaign.cases() if not _is_settled(case)]
+    leant_on = {recorded(campaign, case) for case in open_cases}
     for case in campaign.cases():
-        if not (_is_settled(case) and case.has_folder()):
+        if not (_is_settled(case) and case.has_folder()) or str(case.name) in leant_on:
             continue
-        if case.part == PREPARE and not all(map(_is_settled, campaign.cases_of(case.number))):
+        is_needed = campaign.config.operating or not _is_settled(campaign.cases_of(case.number)[-1])
+        if case.part == PREPARE and is_needed:
             continue
         needed = campaign.variant_of(case).solver().needed_files(case.folder)
         if needed is None:

@@ -9,7 +9,7 @@ from edu.campaign.config import Config
 from edu.campaign.store.attempt import Step
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case
-from edu.campaign.store.scripts import scripts_of
+from edu.campaign.store.scripts import scripts_of, solvers_scripts
 from edu.files import read_json, replace_file
 
 
@@ -18,7 +18,22 @@ def context_for(config: Config, point: Point, case: int) -> dict[str, Any]:
 
     job = config.job
     constants = config.simulator.constants
-    return template_context(point, constants, tasks=job.tasks, nodes=job.nodes, case=case)
+    return template_context(
+        config.spelt(point), constants, tasks=job.tasks, nodes=job.nodes, case=case
+    )
+
+
+def fill(campaign: Campaign, case: Case) -> None:
+    """Put the template in the folder again, as it was first rendered."""
+    was = read_json(case.rendered_file)
+    if copy := campaign.template_at(was["template_digest"]):
+        from edu.templates.template import Template, template_context
+
+        params = campaign.variant_of(case).config.spelt(case.describe()["params"])
+        constants = {name: x for name, x in was["constants"].items() if name not in params}
+        given = params, constants, was["tasks"], was["nodes"], case.number
+        template = Template(copy, was.get("verbatim", ()))
+        template.render(case.folder, template_context(*given), was.get("withheld", ()))
 
 
 def is_same_deck(level: Campaign, digest: str | None) -> bool:
@@ -34,7 +49,7 @@ def is_same_deck(level: Campaign, digest: str | None) -> bool:
     for folder in (was, now):
         free.update(*scripts_of(folder, settings.after))
     for folder in (was, now):
-        free.difference_update(*scripts_of(folder, solving))
+        free -= solvers_scripts(folder, solving)
     return all(_are_alike(was / name, now / name) for name in _files(was, now) - free)
 
 

@@ -25,6 +25,8 @@ class Evidence:
     """What the scheduler says of the job."""
     steps: Ending = field(default_factory=Ending)
     """What the scheduler wrote into the logs of the job's steps."""
+    signalled_at: float | None = None
+    """When we ourselves were told to end, or ended it."""
     wrote_after_signal: bool = False
     left_running: bool = False
     """The command returned, and the processes that it left at work never came to their end."""
@@ -37,6 +39,7 @@ class Judgement:
     outcome: Outcome
     reason: str = ""
     needs_proof: bool = False
+    signalled_at: float | None = None
 
 
 def weigh(evidence: Evidence) -> Judgement:
@@ -47,14 +50,25 @@ def weigh(evidence: Evidence) -> Judgement:
     # A last line can fit into a block that a table's rows did not, so even proof is no proof.
     if evidence.disk_is_full:
         return Judgement("disk-full", DISK_FULL)
+    signalled_at = _first_signal(evidence)
     is_finished, doubt = verdict.state == "finished", _doubt(evidence)
-    if is_finished and (verdict.is_proven or doubt is None):
+    if verdict.is_proven and not verdict.outweighs(signalled_at):
+        doubt = doubt or _cause_of_cut(evidence)
+    if is_finished and (verdict.outweighs(signalled_at) or doubt is None):
         return Judgement("finished")
     if doubt and (is_finished or doubt[0] != "crashed"):
-        return Judgement(*doubt, needs_proof=True)
+        return Judgement(*doubt, True, signalled_at)
     if evidence.job.cause not in (None, "crashed") or evidence.exit_code is None:
-        return Judgement(*_cause_of_cut(evidence), needs_proof=doubt is not None)
-    return Judgement(verdict.state, verdict.reason, needs_proof=doubt is not None)
+        return Judgement(*_cause_of_cut(evidence), doubt is not None, signalled_at)
+    return Judgement(verdict.state, verdict.reason, doubt is not None, signalled_at)
+
+
+def _first_signal(evidence: Evidence) -> float | None:
+    """One of which only the scheduler knows, and not when, may have come at any time."""
+    times = [evidence.signalled_at, evidence.job.at, evidence.steps.at]
+    if evidence.job.cause and evidence.exit_code is not None and not any(times):
+        return 1.0
+    return min(filter(None, times), default=None)
 
 
 def _doubt(evidence: Evidence) -> tuple[Outcome, str] | None:

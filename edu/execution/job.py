@@ -20,7 +20,7 @@ from edu.campaign.store.attempt import Attempt, End, Start, Step
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Case
 from edu.errors import UserError
-from edu.execution import brakes, decks, policy, preparing, settle, witnesses
+from edu.execution import afresh, brakes, decks, nearest, policy, preparing, settle, witnesses
 from edu.execution.liveness import is_live, wait_until
 from edu.execution.watch import FOLDER_LOST, Termination, Watch
 from edu.files import is_disk_full, read_json
@@ -28,6 +28,7 @@ from edu.processes import Process
 from edu.schedulers import SCHEDULERS, Ending
 
 DISK_PATIENCE_SECONDS = 600
+RENDERED_AFRESH = "there was nothing whole to go on from, so the case was rendered afresh"
 STEPPED_ASIDE = "the job was given a node on which other cases crash"
 
 
@@ -93,7 +94,7 @@ class CaseJob:
     def _may_go_on(self, attempt: Attempt, end: End) -> bool:
         """Whether the next step is for this job, and not for another."""
         used = time.monotonic() - self.began
-        if end.outcome == "finished":
+        if end.outcome == "finished" or end.afresh or (end.outcome == "stopped" and end.progressed):
             return used < self.limit - self._margin(self.limit)
         # A crash may be the node's fault, so where there are others it is tried on one of them.
         may_stay = attempt.step.name == "after" or not attempt.start.nodes
@@ -122,21 +123,26 @@ class CaseJob:
             nodes=self.scheduler.own_nodes(),
             share=share,
             folder=str(self.case.folder.resolve()),
+            nearest=nearest.nearest_of(self.campaign, self.case),
         )
         return self.case.claim(previous, start)
 
     def _attempt(self, attempt: Attempt) -> End:
-        level, case, solver = self.level, self.case, self.level.solver()
+        level, case, solver, step = self.level, self.case, self.level.solver(), attempt.step
         if self._must_step_aside(attempt):
             return End(time.time(), "interrupted", STEPPED_ASIDE, needs_proof=True)
         try:
             case.logs.mkdir(exist_ok=True)
             if case.part == PREPARE:
                 preparing.fill(self.campaign, case)
-            if attempt.step.name == "solver":
+            elif step.name != "after" and not afresh.clear_for(self.campaign, case, step):
+                return End(time.time(), "interrupted", RENDERED_AFRESH, afresh=True)
+            if step.name == "solver":
                 solver.prepare(case.folder)
-            elif attempt.step.name == "after":
-                decks.renew_scripts(level, case, attempt.step)
+            if step.name == "after":
+                decks.renew_scripts(level, case, step)
+            elif step.name == "before" or solver.SKIPS_BY_FILES:
+                afresh.note_start(case, step)
         except UserError as error:
             return End(time.time(), "crashed", str(error), exit_code=2)
         except FileNotFoundError:
@@ -179,7 +185,8 @@ class CaseJob:
             stop_at = min(self.began + self.limit - self._margin(self.limit), spent_at)
             end_at = spent_at + self._margin(affordable)  # time to write a checkpoint
             stall = stall or solver.STALL_SECONDS
-        return Watch(solver, self.case, attempt, self.terminated, stop_at, end_at, stall)
+        warm = nearest.folder_of(self.campaign, attempt.start.nearest)
+        return Watch(solver, self.case, attempt, self.terminated, stop_at, end_at, stall, warm)
 
     def _patiently(self, record: Callable[[], None]) -> None:
         """A full disk is worth a short wait: the allocation is dear, but so is what we know."""

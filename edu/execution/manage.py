@@ -162,7 +162,7 @@ def accept(campaign: Campaign) -> list[Name]:
 
 def withdraw(
     campaign: Campaign, numbers: Sequence[Name], reason: str, *, undo: bool = False
-) -> None:
+) -> list[Name]:
     """Leave points or cases out of the search and the basket. Their files stay."""
     runs, withdrawn = _named_runs(campaign, numbers), campaign.withdrawals()
     files = {name: [each for each in withdrawn if name in (each, parsed(each)[0])] for name in runs}
@@ -178,6 +178,7 @@ def withdraw(
             campaign.withdrawal_file(each).unlink(missing_ok=True)
         if not undo:
             replace_file(campaign.withdrawal_file(name), to_json({"reason": reason}))
+    return list(runs)
 
 
 def _has_a_job(campaign: Campaign, case: Case) -> bool:

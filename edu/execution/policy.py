@@ -51,6 +51,7 @@ def next_step(
         each
         for each in attempts[len(earlier) :]
         if (each.step.name == "solver" if step.name == "solver" else each.step == step)
+        and not _end(each).afresh
     ]
     reason = _too_many_faults(tries, rules)
     if step.name == "solver":
@@ -68,12 +69,18 @@ def solved_by(attempts: Sequence[Attempt]) -> Attempt | None:
     return next((a for a in attempts if a.step.name == "solver" and _has(a, "finished")), None)
 
 
+def since_rendered(attempts: Sequence[Attempt]) -> Sequence[Attempt]:
+    return attempts[
+        max((n for n, x in enumerate(attempts, 1) if x.end and x.end.afresh), default=0) :
+    ]
+
+
 def may_hold_work(attempts: Sequence[Attempt]) -> bool:
     """Whether the solver may have left a checkpoint, seen by us or not, or its results."""
     return any(
         each.step.name == "solver"
         and (not _has(each, "crashed", "licence") or _end(each).progressed)
-        for each in attempts
+        for each in since_rendered(attempts)
     )
 
 
@@ -95,11 +102,15 @@ def _end(attempt: Attempt) -> End:
 
 
 def _due(attempts: Sequence[Attempt], rules: Rules, reopened_after: int) -> Step | None:
-    if not solved_by(attempts):
+    if not (solved := solved_by(attempts)):
         # A new mesh under an old checkpoint would be worse than the old mesh.
-        before = None if may_hold_work(attempts) else _first_undone(rules.before, attempts)
+        before = (
+            None
+            if may_hold_work(attempts)
+            else _first_undone(rules.before, since_rendered(attempts))
+        )
         return before or rules.solver
-    after = _first_undone(rules.after, attempts)
+    after = _first_undone(rules.after, [each for each in attempts if each.number > solved.number])
     if after is None and rules.after and attempts[-1].number <= reopened_after:
         return rules.after[-1]  # it went well, and yet what it wrote was of no use
     return after
@@ -118,7 +129,7 @@ def _too_many_faults(tries: Sequence[Attempt], rules: Rules) -> str | None:
     ends = [
         _end(each)
         for each in tries
-        if not _has(each, *SITE_FAULTS)
+        if not _has(each, "finished", *SITE_FAULTS)
         and not (_has(each, *CRASHES) and rules.bad_nodes.intersection(each.start.nodes))
     ]
     in_vain = [end for end in ends if not end.progressed]

@@ -1,9 +1,9 @@
 """Applies the policy to a case on disk, and records its result when it needs no more attempts."""
 
 from edu.campaign.config import seconds
-from edu.campaign.store.attempt import Step
+from edu.campaign.store.attempt import Attempt, Step
 from edu.campaign.store.campaign import Campaign
-from edu.campaign.store.case import Case, Result, tail
+from edu.campaign.store.case import Case, Result
 from edu.errors import UserError
 from edu.execution import brakes, witnesses
 from edu.execution.liveness import is_live, stirs, wait_until
@@ -71,9 +71,13 @@ def read(campaign: Campaign, case: Case) -> Result:
     except UserError as error:
         return Result("failed", reason=str(error))
     solved = solved_by(case.attempts())
-    log_tail = tail(solved.log) if solved and reading.status == "failed" else ""
+    log_tail = _tail(campaign, case, solved) if solved and reading.status == "failed" else ""
     facts = reading.status, reading.outputs, reading.units, reading.reason, reading.source
     return Result(*facts, log_tail, curves=reading.curves)
+
+
+def _tail(campaign: Campaign, case: Case, attempt: Attempt) -> str:
+    return witnesses.telling_tail(campaign.variant_of(case).solver(), attempt)
 
 
 def conclude(campaign: Campaign, case: Case) -> None:
@@ -84,7 +88,7 @@ def conclude(campaign: Campaign, case: Case) -> None:
     match next_for(campaign, case):
         case Read() if case.has_folder():
             result = read(campaign, case)
-            if result.status != "failed" or case.has_folder():
+            if result.status != "failed" or (case.has_folder() and not case.fall_back()):
                 case.record(result)
-        case GiveUp(reason):
-            case.record(Result("failed", reason=reason, log_tail=tail(last.log)))
+        case GiveUp(reason) if not case.fall_back():
+            case.record(Result("failed", reason=reason, log_tail=_tail(campaign, case, last)))

@@ -32,6 +32,7 @@ class Seen:
 
     exit_code: int | None = None
     cut_off: tuple[Outcome, str] | None = None
+    signalled_at: float | None = None
     wrote_after_signal: bool = False
     left_running: bool = False
     disk_is_full: bool = False
@@ -59,6 +60,8 @@ class Watch:
     end_at: float
     """When the case has cost all that it may."""
     stall_seconds: float | None
+    nearest: Path | None = None
+    _has_asked: bool = False
     _disk_was_full: bool = False
     _looked_at: float = field(default_factory=time.monotonic)
     _silence: float = 0.0
@@ -97,12 +100,15 @@ class Watch:
         self._pace.note(last=True)
         if seen.exit_code is None:
             signalled_at = min(self.terminated.at, self._cut_at) - SIGNAL_LAG_SECONDS
-            seen = replace(seen, wrote_after_signal=signature(self._results())[1] > signalled_at)
+            has_written = signature(self._results())[1] > signalled_at
+            seen = replace(seen, signalled_at=signalled_at, wrote_after_signal=has_written)
         return replace(seen, disk_is_full=is_full, disk_was_full=self._disk_was_full)
 
     def _environment(self) -> dict[str, str]:
         shape = read_json(self.case.rendered_file)
-        return os.environ | {
+        given = {name: x for name, x in os.environ.items() if name != "EDU_NEAREST"}
+        return given | {
+            **({"EDU_NEAREST": str(self.nearest)} if self.nearest else {}),
             "PATH": os.pathsep.join([*os.get_exec_path(), str(Path(sys.executable).parent)]),
             "EDU_CASE": str(self.case.number),
             "EDU_OPERATING_POINT": "" if self.case.part == PREPARE else self.case.part,
@@ -115,12 +121,15 @@ class Watch:
         while True:
             with suppress(subprocess.TimeoutExpired):
                 child.wait(0.25)
-            if child.returncode:
+            if child.returncode or (child.returncode == 0 and self._is_near_its_limit()):
                 self.terminated.wait(2 * SIGNAL_LAG_SECONDS if self.attempt.start.job else 0.1)
             if child.returncode is not None and not self.terminated.is_set():
                 return Seen(child.returncode)
             if cause := self._tend(child):
                 return Seen(None, cause)
+
+    def _is_near_its_limit(self) -> bool:
+        return time.monotonic() >= self.stop_at
 
     def _follow_leftovers(self, child: subprocess.Popen[bytes]) -> Seen:
         """A solver that was sent to the background is waited for as if it had not been."""
@@ -159,10 +168,9 @@ class Watch:
             return "interrupted", "the job was told to end"
         if now >= self.end_at:
             return "interrupted", "the case reached job.max_cpu_hours"
-        if now >= self.stop_at:
+        if now >= self.stop_at and not self._has_asked:
             with suppress(OSError):
-                self.solver.request_stop(self.case.folder)
-                self.stop_at = float("inf")
+                self._has_asked = self.solver.request_stop(self.case.folder) is not False
         interval = min(BEAT_SECONDS, (self.stall_seconds or float("inf")) / 4)
         if now - self._looked_at < interval:
             return None

@@ -1,5 +1,6 @@
 """Gathers the evidence on an attempt from its files and its scheduler, and records its end."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -7,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from edu.campaign.store.attempt import Attempt, End
-from edu.campaign.store.case import Case
+from edu.campaign.store.case import Case, tail
 from edu.errors import UserError
 from edu.execution.ending import Evidence, weigh
 from edu.execution.liveness import signature
 from edu.execution.watch import FOLDER_LOST, Seen
 from edu.schedulers import SCHEDULERS, Ending
 from edu.solvers.base import Solver, Verdict
-from edu.solvers.logs import Logs, attempt_lines
+from edu.solvers.logs import Logs, attempt_lines, last_words
 from edu.solvers.shell import ShellSolver
 
 _LAST_LINES = 50
@@ -71,12 +72,31 @@ def headway(solver: Solver, case: Case) -> tuple[float | None, float | None]:
 def has_finished_after_all(solver: Solver, case: Case, attempt: Attempt) -> bool:
     """Its last files may have reached the disk late, or the proof asked for was misspelt."""
     end = attempt.end
-    if not end or end.exit_code or end.outcome in ("finished", "disk-full", "licence"):
+    if (
+        not end
+        or end.afresh
+        or end.exit_code
+        or end.outcome in ("finished", "disk-full", "licence")
+    ):
         return False
     if attempt.step.name != "solver" or not (case.has_folder() and attempt.log.exists()):
         return False
     verdict = solver.judge(case.folder, attempt.log, end.exit_code)
-    return verdict.state == "finished" and (verdict.is_proven or not end.needs_proof)
+    return verdict.state == "finished" and (
+        verdict.outweighs(end.signalled_at) or not (end.needs_proof or verdict.is_proven)
+    )
+
+
+def telling_tail(solver: Solver, attempt: Attempt) -> str:
+    """The end of the log that holds the cause, and of the attempt's own."""
+    logs, folder = _logs_of(solver, attempt), attempt.case_folder
+    signs = solver.signs() if isinstance(solver, ShellSolver) else solver.SIGNS
+    others = {path: lines for path, lines in logs.items() if path != attempt.log}
+    found = signs.fatal_message(logs) or last_words(others, solver.needed_files(folder) or ())
+    if not found or found.log == attempt.log:
+        return tail(attempt.log)
+    name = os.path.relpath(found.log, folder)
+    return f"{tail(attempt.log, 8)}\n==> {name} <==\n{tail(found.log)}".strip()
 
 
 def _logs_of(solver: Solver, attempt: Attempt) -> Logs:

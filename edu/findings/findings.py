@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from edu.campaign.store import views
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt
 from edu.campaign.store.records import name_of
-from edu.campaign.store.runs import Run, best_of, caveat, read_runs
+from edu.campaign.store.runs import Run, best_of, caveat, read_runs, value_of
 from edu.findings.quantities import Quantity, parameter_quantity
 from edu.status.summary import objective_name
-from edu.steps.propose import in_space, informed_optimizer
+from edu.steps.propose import in_space, informed_optimizer, leading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,14 +29,17 @@ class NothingToShowError(Exception):
 
 class Findings:
     def __init__(self, campaign: Campaign) -> None:
-        self.campaign = campaign
+        self.campaign, self.grounds = campaign, views.grounds(campaign)
         self.config = config = campaign.config
         self.goal = config.objective.as_goal()
         self.spans, self.varied = config.ranges, config.varied
         self.runs = read_runs(campaign)
         self.finished = [run for run in self.runs if run.status != "pending"]
         self.scored = [run for run in self.runs if run.objective is not None]
-        self.coarse = [run for run in self.runs if run.fidelity == "coarse"]
+        self.coarse = [run for run in self.runs if run.fidelity != "fine"]
+        self.source_kind = (
+            "coarse" if any(x.fidelity == "coarse" for x in self.coarse) else "related"
+        )
         self.placed = in_space(campaign, self.runs)
         """The runs that have a value for each of today's parameters."""
         self.best = best_of(campaign, self.placed)
@@ -43,9 +47,10 @@ class Findings:
         self.caveat = caveat(campaign, self.runs)
 
         units = {name: unit for run in self.runs for name, unit in run.units.items()}
-        name = config.objective.output
+        objective = leading(self.runs) if config.is_sweep else config.objective
+        name = objective.output
         values = [run.outputs[name] for run in self.scored] or [0.0]
-        resolution = min(self.goal.epsilon / 100, (max(values) - min(values)) / 1000 or math.inf)
+        resolution = min(objective.epsilon / 100, (max(values) - min(values)) / 1000 or math.inf)
         self.output = Quantity(name, units.get(name, ""), resolution)
         self.objective = Quantity(objective_name(config), self.output.unit, resolution)
         self.other_outputs = {
@@ -112,6 +117,15 @@ class Findings:
         worst = f", at the worst that is expected if one varies {' and '.join(varying)}"
         return " and ".join(terms) + worst * bool(varying)
 
+    @cached_property
+    def predictable(self) -> list[str]:
+        """The outputs and formulas that vary over three successful runs or more."""
+        values = {
+            name: [x for run in self.placed if math.isfinite(x := value_of(run, name))]
+            for name in (self.output.name, *self.other_outputs)
+        }
+        return [name for name, own in values.items() if len(own) > 2 and min(own) < max(own)]
+
     def quantity(self, name: str) -> Quantity:
         return self.other_outputs.get(name, self.output)
 
@@ -159,7 +173,7 @@ class Findings:
 
     @property
     def surrogate(self) -> "Optimizer":
-        values = [run.outputs[self.output.name] for run in self.placed if run.objective is not None]
+        values = [x for run in self.placed if math.isfinite(x := value_of(run, self.output.name))]
         if len(values) < 3 or min(values) == max(values):
             raise NothingToShowError(
                 "A surrogate needs at least three successful runs whose results differ."
@@ -221,6 +235,7 @@ class Findings:
         """What sets a run apart from the others, wherever it appears."""
         applies = {
             "coarse": run.fidelity == "coarse",
+            "related": run.fidelity == "related",
             "verification": run.verifies,
             "stale": run.stale,
         }
@@ -231,8 +246,7 @@ class Findings:
         origin = ", ".join(["imported" if run.case < 0 else f"batch {run.batch}", *self.tags(run)])
         state = "tolerable" if run.tolerable else run.status
         lines = [f"Case {name_of(run.case, part)}, {origin}: {state}"]
-        if run.objective is not None:
-            value = run.outputs[self.output.name]
+        if math.isfinite(value := value_of(run, self.output.name)):
             lines.append(f"{self.output.name} = {self.output.in_words(value)}")
         lines += [
             f"{name} = {self.parameters[name].in_words(run.params[name])}"

@@ -32,6 +32,8 @@ class Curve(NDArrayOperatorsMixin):
     """Why it is NaN at some abscissae."""
     weights: np.ndarray | None = None
     basis: np.ndarray | None = None
+    order: np.ndarray | None = None
+    """If its file's rows did not rise, the row of each value. Plain values follow the file."""
 
     def __repr__(self) -> str:
         return f"a curve of {self.y.shape[-1]} points"
@@ -44,7 +46,12 @@ class Curve(NDArrayOperatorsMixin):
         """At another's abscissae. It is never extrapolated."""
         if self.x is None or other.x is None:
             if (count := self.y.shape[-1]) != other.y.shape[-1]:
-                raise CurveError(f"a curve of {count} values meets one of {other.y.shape[-1]}")
+                raise CurveError(
+                    f"a curve of {count} values meets one of {other.y.shape[-1]}, not counting its "
+                    "blank rows. Give both their abscissae"
+                )
+            if self.x is None and other.order is not None:
+                return replace(self._mapped(lambda y: y[..., other.order]), x=other.x)
             return replace(self, x=other.x if self.x is None else self.x)
         return self if np.array_equal(self.x, other.x) else self.resampled(other.x)
 
@@ -86,16 +93,20 @@ class Curve(NDArrayOperatorsMixin):
         lead = max(curves, key=lambda each: (each.is_measured, each.x is not None))
         inputs = tuple(each.at(lead) if isinstance(each, Curve) else each for each in inputs)
         curves = [each for each in inputs if isinstance(each, Curve)]
-        facts = {"is_measured": lead.is_measured, "lack": max(each.lack for each in curves)}
+        facts: dict[str, Any] = {
+            "is_measured": lead.is_measured,
+            "lack": max(each.lack for each in curves),
+        }
+        facts["order"] = lead.order
         facts["unit"] = lead.unit if ufunc in (np.add, np.subtract) else ""
         if (found := _still_linear(ufunc, inputs)) is not None:
-            return replace(found, **facts)  # type: ignore[arg-type]
+            return replace(found, **facts)
         if any(each.basis is not None for each in curves):
             inputs = tuple(each._thinned() if isinstance(each, Curve) else each for each in inputs)
             curves = [each for each in inputs if isinstance(each, Curve)]
         with np.errstate(all="ignore"):
             y = ufunc(*map(_values, inputs))
-        return Curve(curves[0].x, np.asarray(y, dtype=float), **facts)  # type: ignore[arg-type]
+        return Curve(curves[0].x, np.asarray(y, dtype=float), **facts)
 
     def __bool__(self) -> bool:
         raise CurveError("a curve is neither true nor false")

@@ -18,6 +18,7 @@ from edu.errors import UserError, suggestion
 from edu.formulas import curves
 from edu.formulas.curves import Curve, CurveError
 from edu.formulas.sandbox import FUNCTIONS, Sandbox
+from edu.values import OFF, meant
 
 MAX_CHARACTERS = 5000
 
@@ -191,7 +192,7 @@ def _compile(tree: nodes.Expr) -> Callable[[Mapping[str, Any]], Any]:
 def _plain(value: Any) -> Any:
     """NumPy's numbers would divide by zero without a word."""
     value = value.item() if hasattr(value, "item") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else meant(value)
 
 
 def _shown(value: Any) -> str:
@@ -262,6 +263,8 @@ def _array_functions() -> dict[str, Any]:
     comparisons |= {"gt": np.greater, "gteq": np.greater_equal}
 
     def choose(test: Any, yes: Any, no: Any) -> Any:
+        if np.asarray(test).dtype.kind == "U":
+            test = ~np.isin(test, OFF)
         return np.where(np.isnan(test), np.nan, np.where(test, yes, no))
 
     def compare(operators: tuple[str, ...], *sides: Any) -> Any:

@@ -9,6 +9,7 @@ from edu.arguments import finite, positive
 from edu.errors import UserError, suggestion
 from edu.goal.preference import Preference
 from edu.goal.trade_off import TradeOff, is_near, is_unbeaten
+from edu.values import keeps_to
 
 GOALS = ("minimize", "maximize", "target")
 Outputs = Sequence[Mapping[str, Any] | None] | Mapping[str, np.ndarray]  # by run, or by name
@@ -126,7 +127,8 @@ class Goal:
         within = np.ones(1 if isinstance(outputs, Mapping) else len(outputs), dtype=bool)
         for name, (low, high) in self.ranges.items():
             column = output_column(outputs, name)
-            within = within & (column >= low) & (column <= high)
+            for excess, end in ((low - column, low), (column - high, high)):
+                within = within & keeps_to(excess, abs(end) if np.isfinite(end) else 0)
         return within
 
     def eligible_loss(self, values: Any, outputs: Outputs | None = None) -> np.ndarray:
@@ -157,8 +159,7 @@ class Goal:
             loss = self.losses(values, {} if outputs is None else outputs)
             return is_near(loss, loss[is_unbeaten(loss)] if least is None else least)
         threshold = self.threshold(values, outputs) if least is None else least + self.epsilon
-        # The slack keeps 8.9 within 0.9 of 8, which binary fractions would deny.
-        return self.eligible_loss(values, outputs) <= threshold + 1e-9 * self.epsilon
+        return keeps_to(self.eligible_loss(values, outputs) - threshold, self.epsilon)
 
 
 def output_column(outputs: Outputs, name: str) -> np.ndarray:

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from edu.steps.collect import REPORT
+
 if TYPE_CHECKING:
     from edu.campaign.store.campaign import Campaign
 
 __all__ = ["REPORT", "write_report"]
-
-REPORT = "report.html"
 
 
 def write_report(campaign: "Campaign") -> list[str]:

@@ -33,13 +33,13 @@ CHANCE = Bands(
 )
 
 
-def bands_for(values: np.ndarray, span: Parameter | None, colours: str) -> Bands:
+def bands_for(values: np.ndarray, span: Parameter | None, colours: str, least: float = 0) -> Bands:
     """`span` is the parameter's, if the values are settings."""
     if span and (span.is_words or 0 < len(span.choices) <= MOST_LISTED):
         labels = ticks(span, MOST_LISTED)
         bounds = edges_around(np.array(list(labels)))
     else:
-        bounds, is_log = _round_bounds(values if len(values) else np.ones(1), span)
+        bounds, is_log = _round_bounds(values if len(values) else np.ones(1), span, least)
         labels = ticks(Parameter(bounds[0], bounds[-1], log=is_log), 7)
     count = len(bounds) - 1
     if span and span.is_words:
@@ -54,11 +54,14 @@ def edges_around(centres: np.ndarray) -> np.ndarray:
     return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
 
 
-def _round_bounds(values: np.ndarray, span: Parameter | None) -> tuple[np.ndarray, bool]:
+def _round_bounds(
+    values: np.ndarray, span: Parameter | None, least: float
+) -> tuple[np.ndarray, bool]:
     low, high = values.min(), values.max()
     if span and span.log and high > 10 * low:
         return np.geomspace(low, high, 13), True
-    least = 1e-3 * abs(high) or 1.0
+    low = min(low, 0) if least else low
+    least = least or 1e-3 * abs(high) or 1.0
     if span and not span.log:
         least = LEAST_SHARE * (span.high - span.low)
         low = min(low, span.high - least)

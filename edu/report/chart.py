@@ -55,6 +55,7 @@ def styled() -> Iterator[None]:
     """Draw and save inside this. It also shuts out the user's own matplotlibrc."""
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
+        warnings.filterwarnings("ignore", "Some points lie outside")  # the bands show it
         yield
 
 

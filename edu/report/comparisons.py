@@ -22,7 +22,7 @@ class Level:
 
 def levels(findings: Findings) -> list[Level]:
     found = []
-    for name in ("coarse", "fine"):
+    for name in (findings.source_kind, "fine"):
         runs = [run for run in findings.runs if run.fidelity == name]
         done = [run for run in runs if run.status != "pending"]
         timed = [run for run in done if findings.attempts.get(run.case)]
@@ -36,7 +36,7 @@ def level_chart(findings: Findings) -> Chart:
     output, fine = findings.output, list(findings.left_out["run"])
     if not fine or all(run.objective is None for run in findings.coarse):
         raise NothingToShowError("The comparison needs results of both levels.")
-    coarse = findings.surrogate.predict([run.params for run in fine], fidelity="coarse")
+    coarse = findings.surrogate.predict([run.params for run in fine], fidelity=findings.source_kind)
     x, sd = coarse[["mean", "sd"]].to_numpy().T
     y = np.array([value_of(run, output.name) for run in fine])
 
@@ -46,7 +46,12 @@ def level_chart(findings: Findings) -> Chart:
     axes.hlines(y, x - 2 * sd, x + 2 * sd, color=PREDICTED, alpha=0.35, linewidth=1)
     plot_runs(chart, axes, findings, fine, x, y)
     label = shortened(output.label)
-    axes.set(xlim=limits, ylim=limits, xlabel=f"Coarse {label}", ylabel=f"Fine {label}")
+    axes.set(
+        xlim=limits,
+        ylim=limits,
+        xlabel=f"{findings.source_kind.capitalize()} {label}",
+        ylabel=f"Fine {label}",
+    )
     chart.legend()
     return chart
 

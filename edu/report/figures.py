@@ -6,12 +6,12 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from edu.exchange.lookup.request import own_table
+from edu.exchange.lookup.request import is_kept, own_table
 from edu.files import replace_file
 from edu.findings.findings import Findings, NothingToShowError
 from edu.report.chart import Chart, styled
 from edu.report.comparisons import level_chart, verification_chart
-from edu.report.goal_charts import front_chart, match_chart
+from edu.report.goal_charts import front_chart, match_chart, sweep_chart
 from edu.report.maps import map_chart
 from edu.report.pairs import pair_chart
 from edu.report.run_charts import timeline_chart, trace_chart
@@ -47,18 +47,24 @@ def faults(parts: dict[str, Part]) -> list[str]:
 def table_part(findings: Findings) -> Part | None:
     """The campaign's table, if its objective asks for one. This also refreshes its files."""
     goal = findings.goal
-    return make_part(partial(own_table, findings)) if goal.per or goal.prefer else None
+    return (
+        make_part(partial(own_table, findings))
+        if goal.prefer or is_kept(findings.campaign)
+        else None
+    )
 
 
 def charts(findings: Findings, table: Part | None) -> dict[str, Callable[[], Chart]]:
     drawers = {"progress": progress_chart, "slices": slice_chart, "leave-one-out": left_out_chart}
+    if findings.config.is_sweep:
+        drawers = {"sweep": sweep_chart}
     if make_part(lambda: findings.campaign.solver().has_traces()).value:
         drawers["traces"] = trace_chart
     if findings.goal.trade_off:
         drawers["front"] = front_chart
     if findings.config.data:
         drawers["match"] = match_chart
-    if findings.coarse:
+    if findings.coarse and not findings.config.is_sweep:
         drawers["levels"] = level_chart
     if any(run.verifies for run in findings.runs):
         drawers["verification"] = verification_chart

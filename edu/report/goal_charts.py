@@ -1,19 +1,54 @@
-"""Figures for two kinds of goal: a trade-off's front, and curves over their measurement."""
+"""Figures for three kinds of study: a sweep, a trade-off, and a match to a measurement."""
 
-from itertools import combinations
+from collections import defaultdict
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 
-from edu.campaign.store.runs import Run, best_first
+from edu.campaign.store.runs import Run, best_first, value_of
 from edu.findings.findings import Findings, NothingToShowError
+from edu.findings.quantities import positions
 from edu.formulas import Curve, Formula
-from edu.report.chart import GOOD, INK, WIDTH, Chart, shortened
+from edu.report.chart import DESIGNED, FAINT, GOOD, INK, WIDTH, Chart, shortened, ticks
 from edu.report.run_charts import TRACE_COLOURS
 from edu.report.search_charts import plot_runs
 
 Compared = tuple[Run, Curve, Curve]
+_MOST_PANELS = 24
 _MOST_POINTS = 600  # of a line, which the page holds as text
+
+
+def sweep_chart(findings: Findings) -> Chart:
+    """Each output against each parameter. Lines join runs that differ in that one alone."""
+    runs = [run for run in findings.placed if run.status == "ok" and run.outputs]
+    if not runs:
+        raise NothingToShowError("No run has given a result yet.")
+    outputs, names = [findings.output.name, *findings.other_outputs], list(findings.varied)
+    pairs = list(product(outputs, names))[: max(_MOST_PANELS // len(names), 1) * len(names)]
+    columns = min(len(names) if len(names) > 1 else len(pairs), 4)
+    chart = Chart(len(pairs), columns, height=1.9, width=WIDTH * (0.55 if columns == 1 else 1))
+    for axes, (output, name) in zip(chart.panels, pairs, strict=True):
+        span, y = findings.spans[name], np.array([value_of(run, output) for run in runs])
+        x, lines = positions(span, [run.params[name] for run in runs]), defaultdict(list)
+        for row in np.argsort(x):
+            lines[(*(runs[row].params[n] for n in names if n != name),)].append((x[row], y[row]))
+        axes.add_collection(LineCollection([*map(np.array, lines.values())], colors=FAINT, lw=0.6))
+        axes.plot(x, y, "o", color=DESIGNED, ms=4.5 if len(runs) < 200 else 2.8, mew=0)
+        for run, run_x, run_y in (
+            zip(runs, x, y, strict=True) if len(runs) * len(pairs) < 5000 else ()
+        ):
+            chart.name(axes, run.case, findings.describe(run), run_x, run_y)
+        axes.set_xscale("log" if span.log else "linear")
+        axes.minorticks_off()
+        labels = ticks(span, 4)
+        axes.set_xticks(list(labels), list(labels.values()))
+        axes.set_xlabel(shortened(findings.parameters[name].label, 26))
+        axes.set_ylabel(shortened(findings.quantity(output).label, 26))
+    if len(pairs) < len(outputs) * len(names):
+        chart.note = "The plot below shows the other outputs."
+    return chart
 
 
 def front_chart(findings: Findings) -> Chart:
@@ -62,7 +97,7 @@ def match_chart(findings: Findings) -> Chart:
             style: dict[str, Any] = {"color": TRACE_COLOURS[rank], "lw": 1, "zorder": 9 - rank}
             left.plot(x, y, label=f"case {run.case}", **style)
             right.plot(x, y - measured.y[few], **style)
-            known = np.flatnonzero(np.isfinite(y))[:: len(x) // 50 + 1]
+            known = np.flatnonzero(np.isfinite(y))
             chart.name(left, run.case, findings.describe(run), x[known], y[known])
         source, unit = findings.config.data[data], f" [{measured.unit}]" * bool(measured.unit)
         left.set(xlabel=shortened(source.along or ""), ylabel=shortened(source.column + unit))

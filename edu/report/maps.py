@@ -24,7 +24,7 @@ MOST_NAMED_CELLS = 450
 USABLE = ("good", "uncertain")
 # Each kind of run's marker, fill and edge. They must show on any colour.
 RUNS = {
-    "coarse run": ("D", "none", "#5c3a21"),
+    "coarse or related run": ("D", "none", "#5c3a21"),
     "run not tolerable": ("o", "white", INK),
     "failed or misfired": ("X", BAD, "white"),
     "tolerable run": ("o", INK, "white"),
@@ -45,6 +45,8 @@ class Layer:
     colours: str = ""
     """A colormap's name; empty for the chance."""
     span: Parameter | None = None
+    least: float = 0.0
+    """Smaller differences are sampling error, and must not look like a pattern."""
 
     @property
     def is_chance(self) -> bool:
@@ -137,6 +139,9 @@ def _layers(table: LookupTable) -> list[Layer]:
             layers.append(layer(f"Predicted {preferred.label}", predicted["preferred"], "magma"))
         saved = Quantity("Saved by the preference", preferred.unit)
         layers.append(layer(saved.label, predicted["saved"], "Blues"))
+        layers[-1] = replace(
+            layers[-1], least=0.2 * float(np.nanmax(np.abs(layers[-1].values), initial=0))
+        )
     return layers
 
 
@@ -147,7 +152,9 @@ def _map(
     boxes, verdicts = np.stack([x, y], axis=2), np.array(table.verdicts)
     filled = rows[np.isfinite(layer.values[rows])]
     bands = (
-        CHANCE if layer.is_chance else bands_for(layer.values[filled], layer.span, layer.colours)
+        CHANCE
+        if layer.is_chance
+        else bands_for(layer.values[filled], layer.span, layer.colours, layer.least)
     )
     cells = PolyCollection(
         boxes[filled], cmap=bands.colours, norm=bands.norm, edgecolors="face", lw=0.3
@@ -195,6 +202,8 @@ def _curve(chart: Chart, panel: Axes, layer: Layer, table: LookupTable, ruler: R
         labels = ticks(layer.span)
         panel.set_yticks(list(labels), list(labels.values()))
         panel.minorticks_off()
+    elif layer.least:
+        panel.update_datalim([(x[0], 0)])
     elif layer.is_chance:
         panel.set(ylim=(-0.04, 1.04))
         panel.yaxis.set_major_formatter(ticker.PercentFormatter(1))
@@ -222,8 +231,8 @@ def _runs(chart: Chart, panel: Axes, layer: Layer, table: LookupTable, rulers: l
 
 
 def _kind(run: Run) -> str:
-    if run.fidelity == "coarse":
-        return "coarse run"
+    if run.fidelity != "fine":
+        return "coarse or related run"
     if run.status != "ok":
         return "failed or misfired"
     return "tolerable run" if run.tolerable else "run not tolerable"

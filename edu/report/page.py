@@ -4,16 +4,19 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jinja2
 import numpy as np
 
+from edu.campaign.store import views
 from edu.campaign.store.runs import Run
+from edu.errors import UserError
 from edu.exchange.lookup.verification import checks, outcome
 from edu.files import replace_file
-from edu.findings.findings import Findings
+from edu.findings.findings import Findings, NothingToShowError
 from edu.findings.quantities import counted, positions, share_of
-from edu.findings.trust import assess
+from edu.findings.trust import assess, trust_of
 from edu.report import REPORT
 from edu.report.chart import Chart, Picture
 from edu.report.comparisons import levels
@@ -24,7 +27,10 @@ from edu.report.run_charts import clock, hours_text
 from edu.search.answers.table import VERDICTS
 from edu.status import screen
 from edu.status.state import status
+from edu.steps.collect import Columns
+from edu.tables import csv_text
 
+MOST_MODELS = 12
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("edu.report"),
     autoescape=True,
@@ -33,6 +39,29 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters |= {"counted": counted, "hours": hours_text, "clock": clock}
+
+
+def ranking(findings: Findings) -> Any:
+    """The parameters by their total Sobol index for the leading output."""
+    try:
+        indices = findings.surrogate.sensitivity(points=8000)
+    except UserError as refusal:
+        raise NothingToShowError(str(refusal)) from None
+    return indices.sort_values("total", ascending=False).to_dict("index")
+
+
+def explored(findings: Findings) -> dict[str, Any]:
+    """What the page filters by, and the lines of results.csv that it hands out."""
+    columns = Columns(findings.campaign, findings.finished)
+    rows = [columns.row(run) for run in findings.runs]
+    head = csv_text(columns.names, [])
+    lines = [csv_text(columns.names, [row]).removeprefix(head) for row in rows]
+    return {
+        "names": columns.names,
+        "head": head,
+        "rows": [[*row.values()] for row in rows],
+        "lines": lines,
+    }
 
 
 def write_page(findings: Findings) -> list[str]:
@@ -57,6 +86,10 @@ def write_page(findings: Findings) -> list[str]:
         "discounted": lambda: findings.discounted if findings.scored else {},
         "status": partial(status, findings.campaign),
         "checks": partial(checks, findings),
+        "ranking": partial(ranking, findings),
+        "models": lambda: {
+            name: trust_of(findings, name) for name in findings.predictable[:MOST_MODELS]
+        },
         **{name: partial(picture, draw) for name, draw in charts(findings, table).items()},
     }
     if (
@@ -70,6 +103,8 @@ def write_page(findings: Findings) -> list[str]:
         makers["agreement"] = lambda: findings.surrogate.agreement()
     if table and (lookup := table.value):
         makers |= {"saving": lambda: lookup.saving, "interpolation": lambda: lookup.interpolation}
+    for name in ("coverage", "trust", "diagnosis", "discounted") * findings.config.is_sweep:
+        makers[name] = lambda: None
     parts = {"table": table} if table else {}
     parts |= {name: make_part(make) for name, make in makers.items()}
     notes = parts["status"].value["notes"] if parts["status"].value else []
@@ -87,8 +122,10 @@ def write_page(findings: Findings) -> list[str]:
         done=sum(run.fidelity == "fine" and not run.verifies for run in own),
         extra=Counter(tag for run in own for tag in findings.tags(run)),
         imported=sum(run.case < 0 for run in findings.finished),
+        explored=explored(findings),
         percent_along=percent_along,
         written=clock(time.time()),
     )
     replace_file(findings.campaign.directory / REPORT, page.encode(errors="replace"))
+    views.note(findings.campaign, views.REPORT, findings.grounds)
     return faults(parts)

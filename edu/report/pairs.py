@@ -26,6 +26,8 @@ from edu.space.space import Parameter
 KINDS = {
     "pending": ("not finished", FAINT, "s"),
     "coarse": ("coarse", COARSE, "D"),
+    "related": ("related", COARSE, "D"),
+    "swept": ("finished", DESIGNED, "o"),
     "other": ("not tolerable", FAINT, "o"),
     "misfire": ("misfire", WARNING, "^"),
     "failed": ("failed", BAD, "X"),
@@ -56,7 +58,12 @@ class Mark:
 class PairMap:
     marks: list[Mark]
     scales: dict[str, Scale]
-    """The parameters, and then the output. The first two are shown first."""
+    """The parameters, and then the outputs. The first two are shown first."""
+
+    @property
+    def placed(self) -> list[tuple[Mark, tuple[float, ...]]]:
+        places = zip(*(scale.places for scale in self.scales.values()), strict=True)
+        return list(zip(self.marks, places, strict=True))
 
     @property
     def kinds(self) -> dict[str, tuple[str, str, str]]:
@@ -65,8 +72,8 @@ class PairMap:
 
 
 def kind_of(run: Run) -> str:
-    if run.fidelity == "coarse":
-        return "coarse"
+    if run.fidelity != "fine":
+        return run.fidelity
     if run.tolerable:
         return "found" if run.batch > 0 else "initial"
     return "other" if run.status == "ok" else run.status
@@ -83,6 +90,8 @@ def pair_map(findings: Findings) -> PairMap:
     largest = float(np.clip(75 / np.sqrt(len(margins) + 1), 5.5, 12))
 
     def mark(run: Run) -> Mark:
+        if findings.config.is_sweep and kind_of(run) == "other":
+            return Mark(run, "swept", 1.5 * SMALL_RADIUS)
         if not run.tolerable:
             return Mark(run, kind_of(run), SMALL_RADIUS)
         merit = float(np.nan_to_num(margins[run.case] / widest, nan=0.2))
@@ -97,15 +106,17 @@ def pair_map(findings: Findings) -> PairMap:
         )
         for name in findings.leading
     }
-    output = findings.output
-    values = np.array([value_of(mark.run, output.name) for mark in marks])
-    values = findings.fenced(values)
-    known = values[np.isfinite(values)]
-    if len(known) or len(scales) == 1:
-        room = max(findings.goal.epsilon, 1e-9 * np.abs(known).max(initial=0)) / 2
-        span = Parameter(known.min() - room, known.max() + room) if len(known) else Parameter(0, 1)
-        key = output.name if output.name not in scales else f"output_{output.name}"
-        scales[key] = _scale(output.label, span, values)
+    for output in (findings.output, *findings.other_outputs.values()):
+        values = np.array([value_of(mark.run, output.name) for mark in marks])
+        is_objective = output is findings.output and not findings.config.is_sweep
+        values = findings.fenced(values) if is_objective else values
+        known = values[np.isfinite(values)]
+        if len(known) or len(scales) == 1:
+            size = np.abs(known).max(initial=0)
+            room = max(findings.goal.epsilon * is_objective, 1e-9 * size, 1e-300) / 2
+            span = Parameter(known.min() - room, known.max() + room) if size else Parameter(0, 1)
+            key = output.name if output.name not in scales else f"output_{output.name}"
+            scales[key] = _scale(output.label, span, values)
     return PairMap(marks, scales)
 
 

@@ -11,7 +11,9 @@ from edu.campaign.store.runs import Run
 from edu.errors import UserError
 from edu.findings.findings import Findings, NothingToShowError
 from edu.findings.quantities import counted
+from edu.formulas import Curve
 from edu.report.chart import BAD, COARSE, DESIGNED, FAINT, GOOD, INK, PREDICTED, WARNING, Chart
+from edu.solvers.curves import thinned
 
 TRACES = {
     "pressure": "Pressure [MPa]",
@@ -44,8 +46,8 @@ def trace_chart(findings: Findings) -> Chart:
         for axes, name in zip(chart.panels, TRACES, strict=True):
             x, y = trace["crank"][rows], trace[name][rows]
             axes.plot(x, y, **style)
-            every = len(rows) // 50 + 1
-            chart.name(axes, run.case, findings.describe(run, case.part), x[::every], y[::every])
+            line = thinned(Curve(x, y), 150, 2e-3)[0]
+            chart.name(axes, run.case, findings.describe(run, case.part), line.x, line.y)
     for axes, label in zip(chart.panels, TRACES.values(), strict=True):
         axes.set(xlim=(first, last), xlabel="Crank angle [CAD]", ylabel=label)
     chart.legend()
@@ -125,8 +127,12 @@ def timeline_chart(findings: Findings) -> Chart:
         axes.set_xlabel(f"{unit.capitalize()} since {clock(began)}")
     chart.legend([Patch(color=c, label=name) for name, c in ENDINGS.items() if name in endings])
     folders = {attempt.case_folder for _, attempt in attempts}
+    solving = sum(
+        each.step.name == "solver" and not (each.end and each.end.afresh) for _, each in attempts
+    )
+    steps = f", with {counted(len(attempts) - solving, 'other step')}," * (solving < len(attempts))
     chart.note = (
-        f"{counted(len(attempts), 'attempt')} at {counted(len(folders), 'case')} "
+        f"{counted(solving, 'attempt')} of the solver at {counted(len(folders), 'case')}{steps} "
         f"took {hours_text(hours.sum())} CPU hours."
     )
     if aside := findings.campaign.set_aside_cpu_hours():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from edu.campaign.store.runs import Run
+from edu.campaign.store.runs import Run, best_first
 from edu.findings.findings import Findings, NothingToShowError
 from edu.findings.quantities import positions, sweep
 from edu.goal.trade_off import is_unbeaten
@@ -114,7 +114,8 @@ def _plot_count(chart: Chart, axes: Axes, findings: Findings, runs: list[Run]) -
 
 
 def slice_chart(findings: Findings) -> Chart:
-    surrogate, centre = findings.surrogate, findings.best
+    surrogate = findings.surrogate
+    centre = next(iter(best_first(findings.campaign, findings.placed)), None)
     if centre is None:
         raise NothingToShowError(
             "The slices pass through the best fine run, and there is none yet."
@@ -195,10 +196,18 @@ def plot_runs(
     chart: Chart, axes: Axes, findings: Findings, runs: list[Run], x: np.ndarray, y: np.ndarray
 ) -> None:
     good = np.array([run.tolerable for run in runs], dtype=bool)
-    coarse = np.array([run.fidelity == "coarse" for run in runs], dtype=bool)
+    coarse = np.array([run.fidelity != "fine" for run in runs], dtype=bool)
     size = 4.5 if len(runs) < 200 else 2.8
     if coarse.any():
-        axes.plot(x[coarse], y[coarse], "D", color=COARSE, mfc="none", ms=size - 1, label="coarse")
+        axes.plot(
+            x[coarse],
+            y[coarse],
+            "D",
+            color=COARSE,
+            mfc="none",
+            ms=size - 1,
+            label=findings.source_kind,
+        )
     for rows, colour, label in (
         (~good & ~coarse, FAINT, "not tolerable"),
         (good, GOOD, "tolerable"),
@@ -213,7 +222,7 @@ def _fenced(values: np.ndarray, runs: list[Run], findings: Findings) -> np.ndarr
     """Pulls in runs so bad that they would flatten all the others into a line."""
     sign = -1 if findings.goal.goal == "maximize" else 1
     loss, epsilon = sign * values, findings.goal.epsilon
-    believed = loss[[run.counts or run.fidelity == "coarse" for run in runs]]
+    believed = loss[[run.counts or run.fidelity != "fine" for run in runs]]
     best, usual = np.quantile(believed if len(believed) else loss, [0, 0.8])
     room = 5 * max(usual - best, epsilon)
     return sign * loss.clip(*padded(loss[(loss >= best - room) & (loss <= usual + room)], epsilon))

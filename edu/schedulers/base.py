@@ -1,13 +1,17 @@
 """What a campaign needs from a scheduler."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from edu.errors import UserError
+from edu.processes import in_a_thread
 
 Cause = Literal["interrupted", "timeout", "out-of-memory", "crashed"]
 
@@ -35,6 +39,8 @@ class Ending:
 
     cause: Cause | None = None
     detail: str = ""
+    at: float | None = field(default=None, compare=False)
+    """When it was signalled, if that is known."""
 
 
 @dataclass(frozen=True)
@@ -82,9 +88,25 @@ class Scheduler(ABC):
     def submit(self, job: Job) -> str:
         """Start the job and return its id. Waits out passing refusals; UserError on others."""
 
-    @abstractmethod
     def wait(self, job_id: str, is_done: Callable[[], bool]) -> Ending:
-        """Return when the job has ended, or as soon as `is_done()`."""
+        """Return when the job has ended, or as soon as `is_done()`. Override this or `ending`."""
+        began = time.monotonic()
+        while (ending := self.ending(job_id, is_done)) is None:
+            self.site.pause(self.interval(time.monotonic() - began))
+        return ending
+
+    def ending(self, job_id: str, is_done: Callable[[], bool]) -> Ending | None:
+        """As `wait`, but None at once while it would wait. By default that takes a thread."""
+        if type(self).wait is Scheduler.wait:
+            raise NotImplementedError("A scheduler needs the method `ending`, or `wait`.")
+        waits: dict[str, Future[Ending]] = vars(self).setdefault("_waits", {})
+        if job_id not in waits:
+            waits[job_id] = in_a_thread(partial(self.wait, job_id, is_done))
+        return waits.pop(job_id).result() if waits[job_id].done() else None
+
+    def interval(self, waited: float) -> float:
+        """Between two looks: quick for short jobs, and easy on the file system for long ones."""
+        return min(1 if self.shares_disk_cache else self.site.poll_seconds / 2, 0.05 + waited / 50)
 
     @staticmethod
     def own_id() -> str | None:

@@ -2,7 +2,6 @@
 
 import signal
 import subprocess
-import time
 from collections.abc import Callable
 
 from edu.schedulers.base import Ending, Job, Scheduler, Site
@@ -31,10 +30,10 @@ class Local(Scheduler):
         self._children[str(child.pid)] = child
         return str(child.pid)
 
-    def wait(self, job_id: str, is_done: Callable[[], bool]) -> Ending:
-        child, began = self._children.pop(job_id), time.monotonic()
-        while (code := child.poll()) is None:
-            self.site.pause(min(1, 0.02 + (time.monotonic() - began) / 50))
+    def ending(self, job_id: str, is_done: Callable[[], bool]) -> Ending | None:
+        if (code := self._children[job_id].poll()) is None:
+            return None
+        del self._children[job_id]
         if code == 0:
             return Ending()
         if code == -signal.SIGKILL:

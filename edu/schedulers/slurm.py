@@ -16,9 +16,11 @@ from edu.schedulers.base import Ending, Job, Scheduler, Site
 from edu.schedulers.slurm_commands import Listed, NoAnswerError, NoNumberError
 from edu.schedulers.slurm_request import excluded_by_user, named_clusters
 
+# What the job itself asks for, or minutes that are used up. Those of running jobs come free.
 NEEDS_A_PERSON = re.compile(
-    r"Partition(Config|\w+Limit)|Per(Job|Node)(Limit)?$|Invalid|BadConstr|NotAllowed|held|hold"
-    r"|SPECIAL_EXIT|NeverSatisfied|ReservationDeleted|(Minutes|GrpWall)(Limit)?$",
+    r"Partition(Config|\w+Limit)|Per(Job|Node)(Limit)?$|^QOSMin|MaxMemPerLimit|UsageThreshold"
+    r"|Invalid|BadConstr|NotAllowed|held|hold|SPECIAL_EXIT|NeverSatisfied|ReservationDeleted"
+    r"|((?<!Run)Minutes|GrpWall)(Limit)?$",
     re.IGNORECASE,
 )
 OUT_OF_SERVICE = re.compile(r"Partition(Down|Inactive)|ReqNodeNotAvail")
@@ -35,6 +37,7 @@ class Slurm(Scheduler):
         super().__init__(site)
         self.listing: list[Listed] = []
         """The campaign's jobs, at the last poll that was answered."""
+        self._live: set[str] = set()
         self._listed_at = self._asked_at = float("-inf")
         self._submitted_at: dict[str, float] = {}
         self._latest_id: dict[str, str] = {}
@@ -100,17 +103,14 @@ class Slurm(Scheduler):
         if names and self.site.directory:
             slurm.remember_clusters(self.site.directory, names)
 
-    def wait(self, job_id: str, is_done: Callable[[], bool]) -> Ending:
-        began = time.monotonic()
-        while not is_done():
-            self._poll()
-            if self._is_listed(job_id):
-                found = [listed for listed in self.listing if listed.id == job_id]
-                if not any(listed.is_live for listed in found):
-                    return endings.BY_STATE.get(found[0].state if found else "", Ending())
-            # Quick for short jobs, and easy on the file system for long ones.
-            self.site.pause(min(self.site.poll_seconds / 2, 0.2 + (time.monotonic() - began) / 50))
-        return Ending()
+    def ending(self, job_id: str, is_done: Callable[[], bool]) -> Ending | None:
+        if is_done():
+            return Ending()
+        self._poll()
+        if not self._is_listed(job_id) or job_id in self._live:
+            return None
+        state = next((listed.state for listed in self.listing if listed.id == job_id), "")
+        return endings.BY_STATE.get(state, Ending())
 
     def _is_listed(self, job_id: str) -> bool:
         """Whether the listing is new enough to show the job, if it exists."""
@@ -136,6 +136,7 @@ class Slurm(Scheduler):
             self._asked_at = asked_at
             everything = slurm.squeue(self.site.users, self._clusters)
             self.listing = [job for job in everything if job.name.startswith(self.site.job_prefix)]
+            self._live = {job.id for job in self.listing if job.is_live}
             self._listed_at = asked_at
             self._troubled_since.pop("squeue", None)
             for listed in self.listing:

@@ -26,7 +26,10 @@ PASSING_TROUBLE = re.compile(
     r"Submit\w*Limit|MaxSubmit|GrpSubmit|timed ?out|temporarily|try again later|Unable to contact"
     r"|Zero Bytes|Connection (refused|reset)|Transport endpoint|Communication|standby mode"
     r"|Unexpected message|I/O error|queue full|No space left|authentication|Stale file handle"
-    r"|inactive or drain|down, drained or reserved|in DOWN state|(for|under|in|to) maintenance",
+    r"|inactive or drain|down, drained or reserved|in DOWN state|(for|under|in|to) maintenance"
+    r"|please retry|MaxJobCount|not available now|(presently|submissions) disabled|shutting down"
+    r"|currently unavailable|Message (send|receive) failure|socket error|would block|quiesce"
+    r"|Requested nodes are busy|Required ports are in use|Reboot already",
     re.IGNORECASE,
 )
 UNCONFIGURED = re.compile(r"configuration (file|source)|slurm\.conf")

@@ -1,6 +1,9 @@
 """Why SLURM ended a job or one of its steps, by its state or by its last words in a log."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
 
 from edu.schedulers.base import Ending
 
@@ -49,6 +52,14 @@ ENDED_BY_THE_COMMAND = "srun: forcing job termination"  # as when it stops a hel
 
 
 def ending_in(log: str) -> Ending:
+    ending = _cause_in(log)
+    for stamp in re.findall(r"CANCELLED AT (\d\S+)", log)[:1] if ending.cause else ():
+        with suppress(ValueError):
+            return replace(ending, at=datetime.fromisoformat(stamp).timestamp())
+    return ending
+
+
+def _cause_in(log: str) -> Ending:
     for words, ending in BY_LOG.items():
         if re.search(words, log, re.MULTILINE):
             return ending
@@ -68,6 +79,8 @@ def ending_of_job(shown: str) -> Ending:
     start, preempted = fields.get("StartTime", ""), fields.get("PreemptTime", "")
     if start.isdigit() and preempted.isdigit() and int(preempted) >= int(start):
         return PREEMPTED  # during a grace time its state is still RUNNING
+    if fields.get("JobState") == "COMPLETING":  # which hides the cause
+        return TIMEOUT if "Reason=TimeLimit" in shown else CANCELLED
     return BY_STATE.get(fields.get("JobState", ""), Ending())
 
 

@@ -1,15 +1,17 @@
 """The runs of one fidelity that an Optimizer has been told of."""
 
+import warnings
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from edu.errors import UserError
+from edu.errors import UserError, suggestion
 from edu.goal.goal import Goal, Outputs, output_column
 from edu.goal.quantities import PREFERRED, Columns, Quantities, as_curve, holds_curves, stacked
 from edu.search.beliefs.cases import outcome_of
+from edu.search.diagnosis import ResultsWarning
 from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Space, is_new
 
@@ -77,6 +79,7 @@ class Ledger:
         needed = list(dict.fromkeys(n for q in objective + judged for n in quantities.inputs(q)))
         runs = [None] * len(points) if outputs is None else outputs
         try:
+            runs = [run and {name: _scalar(x) for name, x in run.items()} for run in runs]
             curves = self._curves(runs)
             texts = {n for run in runs if run for n in run if not isinstance(run[n], Real | None)}
             names = [name for run in runs if run for name in run if name not in texts]
@@ -100,6 +103,8 @@ class Ledger:
             raise UserError(f"{who} outputs: one dict a run, with {', '.join(needed)}.")
         if told is None and names and (strict or not self.operating):
             self._refuse_misspellings(names, runs)
+        if strict and outputs is not None and (told is None or np.isfinite(told).any()):
+            self._warn_of_absent([n for q in judged for n in quantities.inputs(q)], names)
         if told is not None:
             columns[goal.output] = np.where(np.isfinite(told), told, np.nan)
         settings = {name: np.array([p[name] for p in points]) for name in self.space.names}
@@ -150,6 +155,12 @@ class Ledger:
             columns[outcome_of(name)] = worked + np.zeros(len(values))
         return columns | {goal.output: values}
 
+    def _warn_of_absent(self, needed: list[str], names: list[str]) -> None:
+        for name in (name for name in needed if name not in names and name not in self.columns):
+            hint = suggestion(name, dict.fromkeys(names))
+            message = f"No run has the output '{name}', so none can be tolerable. {hint}"
+            warnings.warn(message, ResultsWarning, stacklevel=5)
+
     def _refuse_misspellings(self, names: list[str], runs: Outputs) -> None:
         """An output that no run has ever named would turn every run into a failure."""
         seen = {*self.columns, *(name for run in runs if run for name in run)}
@@ -158,6 +169,11 @@ class Ledger:
             for name in self.quantities.inputs(self.goal.output):
                 if self.operating.owner(name) in named or named == {""}:
                     self.quantities.check(name, seen - {self.goal.output} | {*names})
+
+
+def _scalar(value: Any) -> Any:
+    """An array of one number stands for that number."""
+    return value.item() if getattr(value, "size", 0) == 1 and hasattr(value, "item") else value
 
 
 def _is_known(column: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ from edu.search.diagnosis import Diagnosis, ResultsWarning, discount_message
 from edu.search.ledger import Ledger
 from edu.search.methods import METHODS
 from edu.space.designs import settings_left, unit_design
+from edu.space.nonlinear import written_out
 from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Space
 
@@ -42,8 +43,9 @@ class Optimizer:
     >>> optimizer.tell(points, [(p["x"] - 0.3) ** 2 + p["y"] ** 2 for p in points])
 
     `parameters` maps names to (low, high), to a `Parameter`, or to a mapping as in a campaign
-    file, such as {"values": ["open", "deep"]}. `constraints` are linear limits such as
-    "x + y <= 1" or "x + y == 1", and `limits` maps other outputs to (min, max). `noise` is the
+    file, such as {"values": ["open", "deep"]}. `constraints` are formulas of parameters
+    such as "x * y >= 0.25", or sums such as "x + y == 1".
+    `limits` maps other outputs to (min, max). `noise` is the
     output's scatter as a standard deviation: 0 declares exact results, "fit" declares scatter of
     unknown size, and by default the data decide. `options` are the method's own.
 
@@ -104,7 +106,14 @@ class Optimizer:
         if not isinstance(parameters, Mapping):
             raise UserError("Give at least one parameter, as in {'SOI': (-25, 0)}.")
         self._operating = operating = OperatingPoints(operating_points, parameters)
-        self.space = Space(operating.parameters, operating.constraints(constraints))
+        formulas = (
+            {n: x for n, x in (derived or {}).items() if isinstance(x, str)}
+            if isinstance(derived, Mapping)
+            else {}
+        )
+        given = [constraints] if isinstance(constraints, str) else constraints or ()
+        limits_of_space = operating.constraints([written_out(each, formulas) for each in given])
+        self.space = Space(operating.parameters, limits_of_space)
         self._cases = Cases(self.space, operating)
         if "objective" in self.space.names:
             raise UserError("A parameter cannot be called 'objective': the basket has that column.")
@@ -132,6 +141,7 @@ class Optimizer:
             name: Ledger(self.space, self.goal, self._quantities, operating) for name in FIDELITIES
         }
         self._believed: dict[str, tuple[Beliefs, Agreement]] = {}
+        self._alone: dict[str, Beliefs] = {}
         self._fit_warnings: list[str] = []
 
     def tell(
@@ -146,7 +156,9 @@ class Optimizer:
         """Add finished runs. NaN, None or infinity is a failed run.
 
         `outputs` has one dict a run. With `output`, the values follow from them and can be left
-        out. A `fidelity` of "coarse" marks cheaper runs. An operating point without its outputs has
+        out. A `fidelity` of "coarse" marks cheaper runs, and "related" those of another study.
+        Both only inform the models.
+        An operating point without its outputs has
         failed, unless `operating_points` says that these runs were made only at some others.
         """
         earlier = sum(len(each.x) for each in self._runs.values())
@@ -156,11 +168,11 @@ class Optimizer:
             raise UserError(f"There is no operating point {name!r}. {suggestion(name, known)}")
         self._ledger(fidelity).add(points, values, outputs, earlier, fidelity == "fine", ran)
         self._fit_warnings = []
-        self._believed.pop("fine", None)
-        self._believed.pop(fidelity, None)
         has_curves = any(map(holds_curves, self._ledger(fidelity).columns.values()))
-        if has_curves:  # whose components both levels share
-            self._believed.clear()
+        # All levels share a curve's components.
+        for name in FIDELITIES[: None if has_curves else FIDELITIES.index(fidelity) + 1]:
+            self._believed.pop(name, None)
+            self._alone.pop(name, None)
 
     def add_pending(self, points: Points, *, fidelity: str = "fine") -> None:
         """Runs that are under way. Proposals keep away from them until they are told."""
@@ -250,21 +262,46 @@ class Optimizer:
         self, points: Points, *, fidelity: str = "fine", output: str | None = None
     ) -> "pd.DataFrame":
         """At each point `p_tolerable`, `p_success`, and the `mean` and `sd` of the objective's
-        output, or of any other `output` or formula."""
+        output, or of any other `output` or formula. It warns of points outside the runs' range."""
         import pandas as pd
 
-        from edu.search.answers.prediction import predict
+        from edu.search.answers.prediction import outside_the_runs, predict
 
         with threadpool_limits(1):
             beliefs = self._beliefs(fidelity)[0]
-            if output is not None:
-                self._quantities.check(output, self._ledger(fidelity).columns)
-                if output in beliefs.quantities.formulas.keys() - self._quantities.formulas.keys():
-                    raise UserError(
-                        f"'{output}' is a curve. Predict a formula of it, as at({output}, 0)."
-                    )
-            columns = predict(beliefs, self.space.to_unit(points), output or self.goal.output)
+            x = self.space.to_unit(points)
+            columns = predict(beliefs, x, self._named(output, fidelity))
+        if beyond := [name for name, rows in outside_the_runs(beliefs, x).items() if rows.any()]:
+            message = f"Some points lie outside the runs' range of {', '.join(beyond)}."
+            warnings.warn(f"{message} The models only guess there.", ResultsWarning, stacklevel=2)
         return pd.DataFrame(columns, index=points.index if hasattr(points, "columns") else None)
+
+    def outside_the_runs(self, points: Points) -> "pd.DataFrame":
+        """For each point and parameter, whether it lies outside the successful runs' range."""
+        import pandas as pd
+
+        from edu.search.answers.prediction import outside_the_runs
+
+        return pd.DataFrame(outside_the_runs(self._fitted(), self.space.to_unit(points)))
+
+    def sensitivity(self, output: str | None = None, *, points: int = 50_000) -> "pd.DataFrame":
+        """By parameter, the share of the variance of an output or formula that it causes alone,
+        `first`, and with all its interactions, `total`. These are Sobol indices of the models, at
+        so many `points`. `first_sd` and `total_sd` are the models' doubt about them."""
+        from edu.search.answers.sensitivity import sensitivity
+
+        with threadpool_limits(1):
+            return sensitivity(self._fitted(), self._named(output), whole(points, "points", 1))
+
+    def _named(self, output: str | None, fidelity: str = "fine") -> str:
+        if output is None:
+            return self.goal.output
+        known = {name for ledger in self._runs.values() for name in ledger.columns}
+        self._quantities.check(output, known)
+        curves = self._beliefs(fidelity)[0].quantities.formulas.keys() - self._quantities.formulas
+        if output in curves:
+            raise UserError(f"'{output}' is a curve. Name a formula of it, as at({output}, 0).")
+        return output
 
     def table(
         self,
@@ -272,16 +309,20 @@ class Optimizer:
         *,
         where: Iterable[Any] = (),
         progress: Callable[[int, int], None] | None = None,
+        max_step: Mapping[str, float] | None = None,
+        fill: bool = False,
     ) -> "pd.DataFrame":
         """A setting for each cell, in order. A cell gives the values of some parameters.
 
         The columns are every parameter, the output's `mean` and `sd`, `p_tolerable`, the `verdict`
-        and more; see docs/calibration.md. `where` has further linear limits for this table alone.
+        and more; see docs/calibration.md. `where` has further constraints for this table alone.
+        `max_step` limits the change of some settings between neighbouring cells. With `fill`, a
+        cell that has no good setting takes one from its neighbours.
         """
         from edu.search.answers.table import table
 
         with threadpool_limits(1):
-            return table(self._fitted(), cells, where, progress)
+            return table(self._fitted(), cells, where, progress, max_step or {}, fill)
 
     def between(self, table: "pd.DataFrame", names: Iterable[str] | None = None) -> "pd.DataFrame":
         """For neighbouring good cells of a table over `names`, at rows `first` and `second`:
@@ -315,17 +356,17 @@ class Optimizer:
             losses = least_losses(self._fitted())[: len(fine.x)]
         return pd.Series(self.goal.loss(losses), fine.positions)
 
-    def leave_one_out(self) -> "pd.DataFrame":
-        """Each successful fine run's `observed` output, and the `mean` and `sd` others predict."""
+    def leave_one_out(self, output: str | None = None) -> "pd.DataFrame":
+        """Each successful fine run's `observed` output, and the `mean` and `sd` others predict.
+        That is the objective's, or any other `output` or formula."""
         import pandas as pd
 
         from edu.search.answers.prediction import leave_one_out
 
         fine = self._runs["fine"]
-        index = fine.positions[np.isfinite(fine.values)]
         with threadpool_limits(1):
-            columns = leave_one_out(self._fitted(), len(fine.x))
-        return pd.DataFrame(columns, index)
+            rows, columns = leave_one_out(self._fitted(), len(fine.x), self._named(output))
+        return pd.DataFrame(columns, fine.positions[rows])
 
     def diagnosis(self) -> Diagnosis:
         """The results' scatter, the discounted runs with reasons, and the runs out of range."""
@@ -386,7 +427,7 @@ class Optimizer:
 
     def _ledger(self, fidelity: str) -> Ledger:
         if fidelity not in FIDELITIES:
-            raise UserError(f"Unknown fidelity {fidelity!r}. Give 'fine' or 'coarse'.")
+            raise UserError(f"Unknown fidelity {fidelity!r}. Give 'fine', 'coarse' or 'related'.")
         return self._runs[fidelity]
 
     def _search(self, beliefs: Beliefs, runs: Ledger) -> Search:
@@ -406,17 +447,25 @@ class Optimizer:
     def _beliefs(self, fidelity: str) -> tuple[Beliefs, Agreement]:
         """Kept until the next `tell`, so that each model is fitted once."""
         if fidelity not in self._believed:
-            runs, is_coarse = self._ledger(fidelity), fidelity == "coarse"
-            # A coarse level's scatter is its own.
-            noise = None if is_coarse and isinstance(self._noise, float) else self._noise
+            own = self._by_itself(fidelity)
+            found = own, Agreement(None)
+            for source in FIDELITIES[FIDELITIES.index(fidelity) + 1 :]:
+                if found[0] is own and len(self._runs[source].x):
+                    found = combined(own, self._by_itself(source), source)
+            self._believed[fidelity] = found
+        return self._believed[fidelity]
+
+    def _by_itself(self, fidelity: str) -> Beliefs:
+        if fidelity not in self._alone:
+            runs = self._ledger(fidelity)
+            # Another level's scatter is its own.
+            noise = None if fidelity != "fine" and isinstance(self._noise, float) else self._noise
             levels = [self._runs[name].columns for name in FIDELITIES]
             quantities, levels = as_components(self.goal, self._quantities, levels)
-            known = self.space, self.goal, quantities, self._cases, runs.x, levels[is_coarse]
-            own = Beliefs(*known, noise, self._options, self._fit_warnings.append)
-            self._believed[fidelity] = (
-                (own, Agreement(None)) if is_coarse else combined(own, self._beliefs("coarse")[0])
-            )
-        return self._believed[fidelity]
+            columns = levels[FIDELITIES.index(fidelity)]
+            known = self.space, self.goal, quantities, self._cases, runs.x, columns
+            self._alone[fidelity] = Beliefs(*known, noise, self._options, self._fit_warnings.append)
+        return self._alone[fidelity]
 
     def _fitted(self) -> Beliefs:
         return self._beliefs("fine")[0]

@@ -50,7 +50,7 @@ class AnalyticSolver(Solver):
         params = read_json(folder / "params.json")
         unit = [self._to_unit(name, params[name]) for name in self._searched]
         value = float(self._problem(np.array([unit]))[0])
-        name = self._study.outputs[0]
+        name = next(iter(self._study.outputs), "f")
         origins = {name: "the test function, at the values in params.json"}
         return Reading("ok", {name: value}, source="analytic", origins=origins)
 

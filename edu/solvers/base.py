@@ -51,7 +51,7 @@ class SolverSettings(Section):
 
     LAUNCH_KEYS: ClassVar[frozenset[str]] = frozenset(
         {"command", "setup", "template", "checkpoints", "licence_pattern", "finished_when"}
-        | {"before", "after", "harmless_pattern"}
+        | {"before", "after", "harmless_pattern", "fatal_pattern"}
     )
     """The keys that say how a run is started or watched. They can change under way."""
     READING_KEYS: ClassVar[frozenset[str]] = frozenset({"outputs"})
@@ -85,6 +85,12 @@ class Verdict:
     reason: str = ""
     is_proven: bool = False
     """The solver's own files show that it finished, whatever became of its process."""
+    proven_at: float | None = None
+    """The time of a proof that is only last words, which may as well answer a signal."""
+
+    def outweighs(self, signalled_at: float | None) -> bool:
+        """Whether it is proof, if the solver was told to end at that time."""
+        return self.is_proven and (self.proven_at or 0) <= (signalled_at or float("inf")) - 1e-9
 
 
 @dataclass(frozen=True)
@@ -148,6 +154,9 @@ class Solver(ABC):
     READS_PARAMS: ClassVar[bool] = True
     """False if parameters can reach the program through the template alone."""
 
+    SKIPS_BY_FILES: ClassVar[bool] = False
+    """Its scripts skip a step whose files exist, so what a cut step left has to go."""
+
     @abstractmethod
     def __init__(self, settings: SolverSettings, study: Study) -> None:
         """Raise UserError if the settings cannot give the study's outputs."""
@@ -166,6 +175,10 @@ class Solver(ABC):
 
     def prepare(self, folder: Path) -> None:  # noqa: B027
         """Ready the folder for the next attempt, the first included. Safe to repeat."""
+
+    def can_resume(self, folder: Path) -> bool:
+        """After an attempt that did not finish. If False, the case is first made afresh."""
+        return True
 
     def progress(self, folder: Path) -> float | None:
         """A number that rises with the work that a restart would keep; None if there is none."""
@@ -188,7 +201,7 @@ class Solver(ABC):
         return False
 
     def request_stop(self, folder: Path) -> bool:
-        """Ask the running solver to checkpoint and end. False if it has no such way."""
+        """Ask the running solver to checkpoint and end. False if that cannot be, or not yet."""
         return False
 
     def check(self, folder: Path) -> list[str]:

@@ -88,7 +88,7 @@ class CommandSolver(ShellSolver):
             reason = f"the command ended with status 0 after {fatal.quoted(folder, log)}{mend}"
             return Verdict("crashed", reason)
         if is_finished or exit_code:
-            words = fatal or last_words(logs)
+            words = fatal or last_words(logs, self.needed_files(folder))
             ending = "was cut off" if exit_code is None else f"ended with status {exit_code}"
             quote = f": {words.quoted(folder, log)}" if words else ""
             return Verdict("crashed", f"the command {ending}{quote}")
@@ -142,7 +142,7 @@ class CommandSolver(ShellSolver):
             # A misspelt name is no better after another run, and `after` has yet to make its part.
             is_readable = declared or self._settings.after or not self._outputs.needed
             if not stale and (is_readable or (folder / OUTPUTS).exists()):
-                return Verdict("finished", is_proven=is_proven)
+                return Verdict("finished", is_proven=is_proven, proven_at=proven_at)
             missing = "; ".join(stale or self._outputs.find(folder, log).missing)
             return Verdict("crashed", f"the command ended with status 0, but {missing}")
 
@@ -153,7 +153,7 @@ class CommandSolver(ShellSolver):
         if was_cut_off and log.exists() and not stale and can_vouch:
             is_left_to_after = is_proven and self._settings.after
             if is_left_to_after or not self._outputs.find(folder, log).missing:
-                return Verdict("finished", is_proven=is_proven)
+                return Verdict("finished", is_proven=is_proven, proven_at=proven_at)
         return Verdict("crashed", "the command was cut off before it had finished")
 
     def _gave_up(self, refusal: Message, logs: Logs, folder: Path, log: Path) -> bool:

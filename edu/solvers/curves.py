@@ -43,22 +43,25 @@ class Measured(Section):
         if len(x) < 2 or not np.ptp(x):
             raise UserError(f"{path} has no curve: it needs two rows or more, at different places.")
         order = np.argsort(x, kind="stable")
-        return Curve(x[order], y[order], self.unit or unit, is_measured=True)
+        moved = order if (np.diff(order) < 0).any() else None
+        return Curve(x[order], y[order], self.unit or unit, is_measured=True, order=moved)
 
 
-def thinned(curve: Curve) -> tuple[Curve, float]:
-    """At most MOST_POINTS of it, and the greatest error of the straight lines between those.
+def thinned(
+    curve: Curve, most: int = MOST_POINTS, error: float = _CLOSE_ENOUGH
+) -> tuple[Curve, float]:
+    """At `most` so many points of it, and the greatest error of the straight lines between those.
 
     Each round keeps the worst row of every stretch (Douglas and Peucker, 1973), so peaks stay.
     """
     x, y = curve.abscissae, curve.y
-    if len(y) <= MOST_POINTS or curve.x is None:
+    if len(y) <= most or curve.x is None:
         return curve, 0.0
     kept = np.unique([0, y.argmin(), y.argmax(), len(y) - 1])
     while True:
         errors = np.abs(y - np.interp(x, x[kept], y[kept]))
         errors[kept] = 0
-        if len(kept) >= MOST_POINTS or errors.max() <= _CLOSE_ENOUGH * np.ptp(y):
+        if len(kept) >= most or errors.max() <= error * np.ptp(y):
             return replace(curve, x=x[kept], y=y[kept]), float(errors.max())
         stretch = np.searchsorted(kept, np.arange(len(y)), "right") - 1
         is_worst = errors == np.maximum.reduceat(errors, kept)[stretch]
@@ -68,9 +71,7 @@ def thinned(curve: Curve) -> tuple[Curve, float]:
         halves = (kept[stretch[rows]] + kept[stretch[rows] + 1])[
             np.diff(kept)[stretch[rows]] > 256
         ] // 2
-        kept = np.union1d(
-            kept, np.r_[rows[np.argsort(-errors[rows])], halves][: MOST_POINTS - len(kept)]
-        )
+        kept = np.union1d(kept, np.r_[rows[np.argsort(-errors[rows])], halves][: most - len(kept)])
 
 
 def from_json(value: Any) -> Curve | None:

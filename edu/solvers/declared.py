@@ -44,9 +44,10 @@ class Found(NamedTuple):
 class Taking(Section):
     """Which number of a column becomes the output."""
 
-    take: Literal["last", "first", "min", "max", "mean", "integral", "curve"] = Field(
+    take: Literal["last", "first", "min", "max", "mean", "std", "integral", "curve"] = Field(
         "last",
         description="Which of the values that are found becomes the output. "
+        "`mean` and `std`, the standard deviation, weigh each by its step of time. "
         "`curve` is all of them, for formulas.",
     )
     at: float | None = Field(
@@ -134,6 +135,11 @@ class DeclaredOutput(Taking):
         "word that follows it.",
     )
     column: str | None = Field(None, description="A table's column: its name, or a number from 1.")
+    latest: bool = Field(
+        False,
+        description="Read only the latest time: the last file that `file` matches, as of a profile "
+        "that is written at several times, or a table's last rows.",
+    )
     row: str | None = Field(
         None, description="Read only the rows that have this word, such as a patch's name."
     )
@@ -167,7 +173,7 @@ class DeclaredOutput(Taking):
 
     def read(self, folder: Path, log: Path, *, zero: float = 0.0, weighted: bool = False) -> Found:
         """A finite value, or else a UserError that says why there is none."""
-        paths = self.files(folder) if self.file else [log]
+        paths = (self.files(folder) if self.file else [log])[-self.latest :]
         if not paths:
             raise UserError(f"there is no file {self.file}")
         try:
@@ -198,7 +204,9 @@ class DeclaredOutput(Taking):
                 raise UserError(f"{path} is larger than the limit of {MAX_OUTPUT_BYTES // MB} MB")
         is_one_row = self.take in ("first", "last") and self.at is None and not self.window
         decimal = DECIMAL_MARKS[self.decimal]
-        series = read_series(paths, whole=not is_one_row, decimal=decimal, row=self.row)
+        series = read_series(
+            paths, whole=not is_one_row, decimal=decimal, row=self.row, latest=self.latest
+        )
         if series is None:
             wanted = f" with '{self.row}'" if self.row else ""
             raise UserError(f"{self.file} has no row of numbers{wanted}")
@@ -228,7 +236,7 @@ class DeclaredOutput(Taking):
         names = ("time" if self.along else "match", name)
         series = Series(paths[-1], "", names, ("", ""), ("", ""), rows, 0, faults)
         value, how = self._taken(series, 1, zero, weighted)
-        if self.take in ("mean", "integral", "curve") or self.at is not None or self.window:
+        if self.take in ("mean", "std", "integral", "curve") or self.at is not None or self.window:
             return Found(value, self.unit, f"{matches[-1].place} and above: {how}")
         same = [match for match in matches if _number(match.word) == value]
         place = same[0 if self.take == "first" else -1].place

@@ -5,7 +5,7 @@ import os
 import re
 import zlib
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,9 +56,10 @@ def is_named_like_a_log(name: str) -> bool:
     return bool(_LOG_NAME.search(name))
 
 
-def last_words(logs: Logs) -> Message | None:
-    """From the attempt's own log or, if that is empty, from the newest other one."""
-    named = (path for path in logs if is_named_like_a_log(path.name))
+def last_words(logs: Logs, read: Container[Path] = ()) -> Message | None:
+    """From a log that results are `read` from, or else the attempt's own, or the newest other."""
+    named = [path for path in logs if is_named_like_a_log(path.name)]
+    named.sort(key=lambda path: path not in read or path.suffix == ".out")
     return next((Message(path, logs[path][-1]) for path in named if logs[path]), None)
 
 

@@ -54,13 +54,17 @@ class ShellSettings(SolverSettings):
         default=None,
         description="Regular expression for the solver's message that it got no licence.",
     )
+    fatal_pattern: str | None = Field(
+        default=None,
+        description="Regular expression for a line by which any log shows that a run is spoilt.",
+    )
     harmless_pattern: str | None = Field(
         default=None,
         description="Regular expression for lines of a log that look fatal and are not, or for "
         "the name of a log to pass over.",
     )
 
-    @field_validator("licence_pattern", "harmless_pattern")
+    @field_validator("licence_pattern", "fatal_pattern", "harmless_pattern")
     @classmethod
     def _compiles(cls, pattern: str | None) -> str | None:
         if pattern is not None:
@@ -103,8 +107,8 @@ class ShellSolver(Solver):
 
     def signs(self) -> Signs:
         """This solver's, any program's, and the user's."""
-        users = self._shell.licence_pattern
-        return self.SIGNS | ANY_PROGRAM | Signs(licence=(users,) if users else ())
+        users = (self._shell.fatal_pattern, self._shell.licence_pattern)
+        return self.SIGNS | ANY_PROGRAM | Signs(*((each,) if each else () for each in users))
 
 
 def every_solvers_signs() -> Signs:

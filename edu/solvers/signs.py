@@ -14,6 +14,8 @@ _LINES_OF_WORK = 500
 _ANNOUNCES = re.compile(r":( \([\w=. -]+\))?$")
 _TRACEBACK = "Traceback (most recent call last):"
 _EXCEPTION = re.compile(r"[\w.]*(Error|Exception)(:|$)")
+# A site's scripts say this too, but never into a log of its own.
+_NOT_FOUND = re.compile(r"^\S+: (line )?\d+: \S+: (command )?not found$")
 # A line of megabytes is data, and could make a pattern slow.
 _LONGEST_LINE = 1000
 
@@ -29,14 +31,17 @@ class Signs:
         return Signs(self.fatal + other.fatal, self.licence + other.licence)
 
     def fatal_message(self, logs: Logs) -> Message | None:
-        """The first in the first log that has one, with its next line if it only announces."""
+        """The first in a log that has one, with its next line if it only announces."""
         patterns = _compiled(self.fatal)
-        for log, lines in logs.items():
+        own = next((log for log in logs if log.parent.name == "attempts"), None)
+        # The attempt's own log tells that a program died, and that program's log why.
+        for log, lines in sorted(logs.items(), key=lambda each: each[0] == own):
             for index, line in enumerate(lines):
                 if _fits(line, patterns):
                     count = 2 if _ANNOUNCES.search(line) else 1
                     return Message(log, " ".join(lines[index : index + count]))
-            if _ends_in_traceback(lines):
+            is_all_it_says = len(lines) == 1 and _fits(lines[0], [_NOT_FOUND]) and log != own
+            if is_all_it_says or _ends_in_traceback(lines):
                 return Message(log, lines[-1])
         return None
 
@@ -59,7 +64,7 @@ _SIGNAL = r"(Segmentation fault|Floating point exception|Bus error|Illegal instr
 ANY_PROGRAM = Signs(
     fatal=(
         # What shells print. The same words in a sentence, as on trapping, are harmless.
-        rf"^{_SIGNAL}( \(core dumped\))?$",
+        rf"^({_SIGNAL}|Killed)( \(core dumped\))?$",
         rf"^\S+: line \d+: +\d+ ({_SIGNAL}|Killed)\b",
         # srun, Open MPI, and MPICH or Intel MPI.
         rf"^srun: error: .*: tasks? [-,\d]+: ({_SIGNAL}|Killed|Out Of Memory)",
@@ -73,6 +78,13 @@ ANY_PROGRAM = Signs(
         r"^Program received signal SIG[A-Z]+",
         r"^terminate called after throwing an instance of",
         r"^\S+: error while loading shared libraries:",
+        r"^(mpirun|mpiexec|prterun) was unable to (find|launch) the specified",
+        # Fluent, whose journal goes on to `exit`, then CFX and SU2.
+        r"^Error( at (Node \d+|host))?: (floating point exception|Divergence detected)",
+        r"^Error at (Node \d+|host): |^Error Object: |^Node \d+: Process \d+: Received signal",
+        r"^The fl process could not be started",
+        r"^\|? *ERROR #\d+ has occurred in subroutine",
+        r"^SU2 has diverged|^-+ Error Exit -+$",
     ),
     # The licence managers RLM and FlexNet. Every banner holds the word "license" itself.
     licence=(r"All licenses in use", r"Licensed number of users already reached"),

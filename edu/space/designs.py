@@ -1,9 +1,11 @@
 """Initial designs: maximum projection (Joseph, Gul and Ba, 2015) and Latin hypercube."""
 
+import math
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from edu.errors import UserError, suggestion
 from edu.space.space import Point, Space, is_new
 
 DESIGNS = ("maxpro", "lhs")
+GRID_STEPS, MOST_RUNS = 5, 5000
 # The geometric mean of a squared gap between uniform numbers. Dividing by it keeps products of
 # many gaps within floating point.
 _TYPICAL_SQUARE = np.exp(-3.0)
@@ -26,6 +29,42 @@ def initial_design(
         raise UserError(f"Unknown design {method!r}. {suggestion(method, DESIGNS)}")
     taken = space.to_unit([] if existing is None else existing)
     return space.from_unit(unit_design(space, size, method, seed, taken))
+
+
+def grid(space: Space, steps: Mapping[str, int]) -> list[Point]:
+    """Every combination of so many values of each range, and of all listed ones, that keeps to
+    the constraints. A parameter that an equality settles follows from the others."""
+    space.columns(steps)
+    levels = {}
+    for name, span in space.parameters.items():
+        spaced = np.geomspace if span.log else np.linspace
+        values = [
+            float(f"{x:.12g}")
+            for x in spaced(span.low, span.high, min(steps.get(name, GRID_STEPS), 10**6))
+        ]
+        if span.step:
+            values = [
+                span.choices[round(x)] for x in np.linspace(0, len(span.choices) - 1, len(values))
+            ]
+        own = values if span.step or not span.choices else span.choices
+        is_settled = bool({*space.axes[name].columns} & {*space.dependent})
+        levels[name] = [*dict.fromkeys((round(float(x)) for x in own) if span.integer else own)][
+            : 1 if is_settled else None
+        ]
+    if (size := math.prod(map(len, levels.values()))) > MOST_RUNS:
+        counts = " x ".join(str(len(each)) for each in levels.values() if len(each) > 1)
+        raise UserError(
+            f"design: the grid has {size:,} settings ({counts}), and a campaign takes at most "
+            f"{MOST_RUNS:,}. Lower `steps`, or fill the space with `method: maxpro`."
+        )
+    points = [dict(zip(levels, each, strict=True)) for each in product(*levels.values())]
+    unit = space.snap(space.to_unit(points))
+    for name in (n for n in space.varied if space.axes[n].columns[0] in space.dependent):
+        for point, settled in zip(points, space.from_unit(unit), strict=True):
+            point[name] = settled[name]
+    if not (is_kept := space.feasible(unit) if space.dependent else space.contains(unit)).any():
+        raise UserError("design: no setting of the grid keeps to the constraints. Raise `steps`.")
+    return list(compress(points, is_kept))
 
 
 def unit_design(space: Space, size: int, method: str, seed: int, taken: np.ndarray) -> np.ndarray:

@@ -120,6 +120,8 @@ class OperatingPoints:
     def check_output(self, name: str, where: str) -> None:
         """A goal has to say at which operating point it means an output."""
         owner, plain = self.split(name)
+        if self and name in self.parameters and not where.startswith("derived"):
+            raise UserError(f"{where}: {name} is a parameter. Name a formula of it, in `derived`.")
         if owner and plain in self.parameters:
             raise UserError(f"{where}: {plain} is shared, so write '{plain}' in place of '{name}'.")
         if owner or not self:

@@ -7,8 +7,10 @@ import numpy as np
 from edu.errors import UserError
 from edu.space.axes import Axis
 from edu.space.linear import LinearLimit
+from edu.values import ROUNDING, keeps_to
 
 EQUAL = 1e-9  # of the range that an equality's left side can cover
+MIXTURE = 2e-3  # three shares of 0.333 make a whole
 
 
 class Polytope:
@@ -32,14 +34,20 @@ class Polytope:
         slopes = self.slopes / span[:, None]
         self.walls = np.vstack([self._rows, slopes, -slopes]), np.r_[self._bounds, above, -below]
 
-    def holds(self, values: np.ndarray, tolerance: float = 0.0) -> np.ndarray:
-        # Whole numbers can sit exactly on a limit, where rounding errors must not decide.
-        slack = np.where(self._rows[:, self._real].any(axis=1), 0.0, 1e-12) + tolerance
-        within = np.all(values @ self._rows.T <= self._bounds + slack, axis=-1)
-        if not len(self._ties):
+    def holds(self, values: np.ndarray, is_typed: bool = False) -> np.ndarray:
+        """Values that were `typed` may have lost digits, most of all those of a mixture."""
+        sizes, ties = np.abs(values), np.abs(self._ties)
+        # A proposal of real numbers need not lean on rounding.
+        excess = values @ self._rows.T - self._bounds
+        rounding = np.where(self._rows[:, self._real].any(axis=1) & (not is_typed), 0, ROUNDING)
+        within = keeps_to(excess, sizes @ np.abs(self._rows).T, rounding).all(axis=-1)
+        if not len(ties):
             return within
-        gaps = np.abs(values @ self._ties.T - self._totals)
-        return within & np.all(gaps <= EQUAL + tolerance, axis=-1)
+        gaps, lost = (
+            np.abs(values @ self._ties.T - self._totals),
+            MIXTURE if is_typed else ROUNDING,
+        )
+        return within & keeps_to(gaps, sizes @ ties.T, lost).all(axis=-1)
 
     def following(self, values: np.ndarray) -> np.ndarray:
         """The dependent values (..., dependents), which may be out of range."""

@@ -1,4 +1,4 @@
-"""The parameters and their linear limits, and the map to the unit cube where the search works."""
+"""The parameters and their constraints, and the map to the unit cube where the search works."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,18 +10,22 @@ import numpy as np
 from edu.errors import UserError, suggestion
 from edu.space.axes import Axis
 from edu.space.linear import LinearLimit
+from edu.space.nonlinear import FormulaLimit, Limit, parse_limits
 from edu.space.parameter import Parameter, Value
 from edu.space.polytope import Polytope
+from edu.values import ROUNDING
 
 __all__ = ["LinearLimit", "Parameter", "Point", "Space", "Value"]
 
 Point = dict[str, Any]  # each parameter's Value
 SAME_POINT = 1e-6  # points this close in every unit coordinate are one point
+_STEP = 1e-6
+_TRIES = (2000, 20_000, 300_000)
 _MOST_LISTED = 200_000  # a grid of more settings than this is treated as endless
 
 
 class Space:
-    """Named parameters, and linear limits between them.
+    """Named parameters, and constraints between them.
 
     `names` has every parameter. `dimension` counts the cube's columns, of which a parameter may
     have none or several (see `axes.py`), and the arrays have an entry for each column. An equality
@@ -31,7 +35,7 @@ class Space:
     def __init__(
         self,
         parameters: Mapping[str, Any],
-        constraints: Iterable[str | LinearLimit] = (),
+        constraints: Iterable[str | Limit] = (),
         held: Iterable[str] = (),
     ) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
@@ -55,17 +59,19 @@ class Space:
         self._listed = [axis for axis in self.axes.values() if axis.choices and axis.columns]
         self._origin = self._scaled(self.low)
         self._width = self._scaled(self.high) - self._origin
-        self.constraints = [
-            limit if isinstance(limit, LinearLimit) else LinearLimit.parse(limit, self.names)
-            for limit in ([constraints] if isinstance(constraints, str) else constraints or ())
-        ]
+        given = [constraints] if isinstance(constraints, str) else constraints or ()
+        self.constraints = [limit for each in given for limit in parse_limits(each, self.names)]
+        self.linear = [limit for limit in self.constraints if isinstance(limit, LinearLimit)]
         held = list(held)
         self._limits = Polytope(
-            list(self.axes.values()), self.constraints, self.columns(held) if held else []
+            list(self.axes.values()), self.linear, self.columns(held) if held else []
         )
         self.dependent = self._limits.dependent
         """The columns whose values follow from the others', by the equalities."""
-        self._inner_point = self._find_inner_point() if self.constraints else None
+        self._curved: list[FormulaLimit] = []
+        self._inner_points = self._find_inner_point()[None] if self.linear else None
+        if curved := [limit for limit in self.constraints if isinstance(limit, FormulaLimit)]:
+            self._heed(curved)
 
     def holding(self, names: Iterable[str]) -> "Space":
         """The same space and columns, in which `snap` keeps equalities without moving `names`."""
@@ -120,14 +126,14 @@ class Space:
         return self._unit(self._continuous(unit) + changes)
 
     def feasible(self, unit: Any) -> np.ndarray:
-        """Whether each point, with its discrete values rounded, keeps to the linear limits."""
-        return self._limits.holds(self._values(np.asarray(unit, dtype=float)))
+        """Whether each point, with its discrete values rounded, keeps to the constraints."""
+        return self._holds(np.asarray(unit, dtype=float))
 
     def contains(self, unit: np.ndarray) -> np.ndarray:
         """Whether each run is at a setting that may be proposed, but for digits lost in typing."""
         values = self._values(np.clip(unit, 0.0, 1.0))
         is_setting = np.all(np.abs(self._unit(values) - unit) <= SAME_POINT, axis=-1)
-        return is_setting & self._limits.holds(values, tolerance=1e-3 if self.dependent else 1e-9)
+        return is_setting & self._holds(np.clip(unit, 0.0, 1.0), is_typed=True)
 
     def excess(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far each point (n, d) is past each limit (n, limits), and the gradient of that.
@@ -135,7 +141,15 @@ class Space:
         The equalities are left to `tied`, and appear here as the ranges of their dependents.
         """
         values, (rows, bounds) = self._continuous(unit), self._limits.walls
-        return values @ rows.T - bounds, rows * self._slope(values)[:, None, :]
+        past, slopes = values @ rows.T - bounds, rows * self._slope(values)[:, None, :]
+        if not self._curved:
+            return past, slopes
+        steps = np.where(unit < 0.5, _STEP, -_STEP)[:, None] * np.eye(self.dimension)
+        gaps = self._gaps(np.concatenate([unit[:, None], unit[:, None] + steps], axis=1))
+        gaps = gaps / self._scales
+        own = np.nan_to_num((gaps[:, 1:] - gaps[:, :1]) / steps.sum(axis=2)[..., None])
+        own = own.transpose(0, 2, 1) * ~self.discrete
+        return np.c_[past, np.nan_to_num(gaps[:, 0], nan=1.0)], np.hstack([slopes, own])
 
     def tied(self, unit: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
         """Points (..., d) with their dependents worked out, and a map from gradients there to
@@ -180,16 +194,17 @@ class Space:
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Random feasible unit points. They repeat if the space is a small grid."""
         points = self.from_uniform(rng.random((count, self.dimension)))
-        if self._inner_point is None:
+        if self._inner_points is None:
             return points
         more = self.from_uniform(rng.random((max(10 * count, 2000), self.dimension)))
         found = more[self.feasible(more)]
         if len(found) >= count:
             return found[:count]
-        seeds = np.vstack([found, self._inner_point])
+        seeds = np.vstack([found, self._inner_points])
         walked = self._walk(seeds[np.arange(max(count, 200)) % len(seeds)], rng)[:count]
         # Small steps seldom reach another listed value, and these need no walk.
-        return np.where(self.discrete & ~self.integer & ~self._limits.involved, points, walked)
+        mixed = np.where(self.discrete & ~self.integer & ~self._limits.involved, points, walked)
+        return np.where(self.feasible(mixed)[:, None], mixed, walked)
 
     def every_setting(self) -> np.ndarray | None:
         """All feasible unit points; None if a parameter is continuous, or they are too many."""
@@ -228,6 +243,40 @@ class Space:
             moved = self.snap(moved)
             points = np.where((inside & self.feasible(moved))[:, None], moved, points)
         return points
+
+    def _holds(self, unit: np.ndarray, is_typed: bool = False) -> np.ndarray:
+        holds = self._limits.holds(self._values(unit), is_typed)
+        for limit in self._curved:
+            is_exact = self.discrete[self.columns(limit.names.values())].all()
+            settings = self.settings(unit, limit.names.values())
+            holds = holds & limit.holds(settings, ROUNDING * (is_typed or is_exact))
+        return holds
+
+    def _gaps(self, unit: np.ndarray) -> np.ndarray:
+        """By how much points (..., d) pass each formula's limit (..., limits)."""
+        sides = (each.sides(self.settings(unit, each.names.values())) for each in self._curved)
+        return np.stack([smaller - larger + 0 * unit[..., 0] for smaller, larger in sides], axis=-1)
+
+    def _heed(self, curved: list[FormulaLimit]) -> None:
+        """Find some points that keep to these too, and the usual size of each one's gaps."""
+        rng, inner = np.random.default_rng(0), self._inner_points
+        for count in _TRIES:
+            self._curved, self._inner_points = [], inner
+            points = self.sample(count if inner is None else count // 10, rng)
+            self._curved = curved
+            if len(found := points[self.feasible(points)]):
+                sizes = np.abs(np.nan_to_num(self._gaps(points)))
+                self._scales = np.array(
+                    [2 * np.median(x[x > 0]) if x.any() else 1 for x in sizes.T]
+                )
+                self._inner_points = found[:200]
+                return
+        texts = "; ".join(dict.fromkeys(limit.text for limit in self.constraints))
+        raise UserError(
+            f"The constraints leave no room, or too little to sample: none of {len(points):,} "
+            f"random settings keeps to {texts}. "
+            "Loosen a constraint, or narrow the ranges to the region that you mean."
+        )
 
     def _find_inner_point(self) -> np.ndarray:
         point = self.snap(self._unit(self._limits.inner_point()))

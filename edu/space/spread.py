@@ -43,11 +43,11 @@ def even_points(dimension: int, power: int) -> np.ndarray:
     return qmc.Sobol(dimension, scramble=False).random_base2(power) + 0.5 ** (power + 1)
 
 
-def spread_order(points: np.ndarray, first: int) -> list[int]:
+def spread_order(points: np.ndarray, first: int, most: int | None = None) -> list[int]:
     """Row numbers from `first` on, each the farthest from those before it."""
     order = [first]
     gap = np.full(len(points), np.inf)
-    while len(order) < len(points):
+    while len(order) < min(most or len(points), len(points)):
         gap = np.minimum(gap, cdist(points, points[order[-1:]])[:, 0])
         gap[order[-1]] = -1
         order.append(int(gap.argmax()))

@@ -70,6 +70,7 @@ def status(
     names = list(campaign.config.objective.pareto)
     best = None if names else best_of(campaign, runs)
     front = [run for run in best_first(campaign, runs) if run.on_front] if names else []
+    prefix = "worst_" * campaign.config.varies
     spent = sum(attempt.cpu_hours for each in attempts.values() for attempt in each)
     return {
         "name": campaign.config.name,
@@ -87,7 +88,8 @@ def status(
         "tolerable": sum(run.tolerable for run in runs),
         "best": best and {key: getattr(best, key) for key in ("case", "objective", "params")},
         "front": [
-            {"case": run.case, **{name: run.judged[name] for name in names}} for run in front
+            {"case": run.case, **{prefix + name: run.judged[name] for name in names}}
+            for run in front
         ],
         "cpu_hours": spent + campaign.set_aside_cpu_hours(),
         "cpu_hours_to_come": to_come,
@@ -107,6 +109,10 @@ def _notes(campaign: Campaign, runs: list[Run], driver: dict[str, Any]) -> list[
         notes.append(what and f"A driver would stop, since {what}. It says how to mend that.")
     if stale := sum(run.stale for run in runs):
         notes.append(f"Runs read under earlier settings, marked stale in results.csv: {stale}.")
+    good = [run for run in runs if run.status == "ok" and run.fidelity == "fine"]
+    for name in campaign.config.objective.limits if good else ():
+        if not any(name in run.outputs for run in good):
+            notes.append(f"No run has the limited output {name}, so none is tolerable.")
     return [*notes, *formula_notes(runs), caveat(campaign, runs)]
 
 

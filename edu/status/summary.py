@@ -28,6 +28,7 @@ def case_line(
         if case.part
         else config.objective.names
     )
+    wanted = wanted or list(outputs)[:4]
     for output in (output for output in wanted if output not in outputs):
         return f"  {name}: no value of {output}. {reasons.get(output, '')}".rstrip()
     return f"  {name}: {', '.join(f'{n} = {outputs[n]:.5g}' for n in wanted) or 'done'}"
@@ -75,7 +76,7 @@ def progress_line(campaign: Campaign, runs: list[Run]) -> str:
         goal = campaign.config.objective.as_goal()
         if goal.output in best.worst:
             parts[-1] += f" and at worst {float(goal.objective(best.worst[goal.output])):.4g}"
-    parts.append(f"{sum(run.tolerable for run in runs)} tolerable")
+    parts += [f"{sum(run.tolerable for run in runs)} tolerable"] * (not campaign.config.is_sweep)
     parts += [f"{counts[s]} {s}" for s in ("misfire", "failed", "withdrawn") if counts[s]]
     if imported := sum(run.case < 0 for run in runs):
         parts.append(f"{imported} imported")
@@ -95,6 +96,8 @@ def aligned(rows: list[list[str]]) -> str:
 
 
 def basket_table(campaign: Campaign, basket: list[Run]) -> str:
+    if campaign.config.is_sweep:
+        return ""
     if not basket:
         return "No run is tolerable. Raise the budget or epsilon, or widen the ranges."
     config, names = campaign.config, campaign.config.objective.names

@@ -1,28 +1,26 @@
 """The collect step: results.csv, results.nc and basket.csv, all views of the facts."""
 
-import hashlib
 from typing import Any
 
 from edu.campaign.config import OWN_COLUMNS
+from edu.campaign.store import views
 from edu.campaign.store.campaign import Campaign
-from edu.campaign.store.judgements import note_optima, note_worst
 from edu.campaign.store.runs import Run, caveat, read_runs
-from edu.files import read_json, replace_file, to_json
-from edu.steps.propose import informed_optimizer
+from edu.files import read_bytes, replace_file
+from edu.steps.propose import informed_optimizer, is_good_enough
 
 TABLES = ("results.csv", "results.nc", "basket.csv")
 CASES = "cases.csv"  # with operating points
 FRONT = "front.csv"  # with a trade-off
-STAMP = ".tables.json"
+REPORT = "report.html"
+_OUTDATED = (
+    b'<body><p id="outdated" role="alert" style="background:#fc3;color:#000;padding:1em;margin:0">'
+    b"The campaign has changed since this page was made. <code>edu report</code> renews it.</p>"
+)
 
 
 def finished_runs(campaign: Campaign) -> list[Run]:
     return [run for run in read_runs(campaign) if run.status != "pending"]
-
-
-def _fingerprint(campaign: Campaign, runs: list[Run]) -> str:
-    runs = [run for run in runs if any(case.status != "pending" for case in run.by_part.values())]
-    return hashlib.sha256(repr((campaign.manifest()["configuration"], runs)).encode()).hexdigest()
 
 
 def tables_of(campaign: Campaign) -> tuple[str, ...]:
@@ -32,21 +30,20 @@ def tables_of(campaign: Campaign) -> tuple[str, ...]:
 
 def tables_are_current(campaign: Campaign) -> bool:
     exist = all((campaign.directory / name).exists() for name in tables_of(campaign))
-    stamp = read_json(campaign.directory / STAMP) if exist else None
-    return stamp == _fingerprint(campaign, read_runs(campaign))
+    return exist and views.is_current(campaign, views.TABLES)
 
 
 class Columns:
     """The columns of a table of runs."""
 
     def __init__(self, campaign: Campaign, runs: list[Run]) -> None:
-        config = campaign.config
+        config, self._owner = campaign.config, campaign.config.operating.owner
         self.parameters = list(
             dict.fromkeys([*config.parameters, *(name for run in runs for name in run.params)])
         )
         names = [*config.objective.names, *(name for run in runs for name in run.outputs)]
         names = sorted([*names, *config.derived], key=lambda name: name in config.derived)
-        has_levels = config.coarse or any(run.fidelity == "coarse" for run in runs)
+        has_levels = config.coarse or any(run.fidelity != "fine" for run in runs)
         is_marked = {"stale": any(run.stale for run in runs), "fidelity": has_levels}
         self.marks = [name for name in is_marked if is_marked[name] and name not in self.parameters]
         taken = {*OWN_COLUMNS, *self.marks, *self.parameters}
@@ -64,10 +61,12 @@ class Columns:
         for run in runs:
             self.units |= {self.outputs[n]: u for n, u in run.units.items() if n in self.outputs}
         self.units |= {x: self.units.get(self.outputs.get(n, n), "") for n, x in self.worst.items()}
-        self.units["objective"] = self.units.get(self.outputs[config.objective.output], "")
+        self.units["objective"] = self.units.get(self.outputs.get(config.objective.output, ""), "")
 
     def row(self, run: Run) -> dict[str, Any]:
         cells = {name: getattr(run, name) for name in (*OWN_COLUMNS, *self.marks)} | run.params
+        if run.cases:  # an imported point may lack a case, whose settings are then only borrowed
+            cells = {n: x for n, x in cells.items() if self._owner(n) in ("", *run.cases)}
         cells |= {self.outputs[name]: value for name, value in run.outputs.items()}
         cells |= {self.worst[name]: value for name, value in run.worst.items()}
         return {name: cells.get(name) for name in self.names}
@@ -81,7 +80,7 @@ def _case_table(campaign: Campaign, runs: list[Run]) -> tuple[list[str], list[di
     params = [
         name for part in config.operating.names for name in config.at("fine", part).parameters
     ]
-    last = ["source", *["fidelity"] * any(case.fidelity == "coarse" for _, case in cases)]
+    last = ["source", *["fidelity"] * any(case.fidelity != "fine" for _, case in cases)]
     taken = {*OWN_COLUMNS, *own, *params, *last}
     outputs = {n: f"output_{n}" if n in taken else n for _, case in cases for n in case.outputs}
     rows = [
@@ -105,7 +104,8 @@ def collect(campaign: Campaign) -> list[Run]:
     """Rebuild the tables, and return the basket."""
     from edu.tables import write_csv
 
-    _judge_by_models(campaign)
+    grounds = views.grounds(campaign)
+    _judge_by_models(campaign, grounds)
     everything = read_runs(campaign)
     runs = [run for run in everything if run.status != "pending"]
     if campaign.config.operating:
@@ -119,25 +119,36 @@ def collect(campaign: Campaign) -> list[Run]:
         write_csv(campaign.directory / FRONT, columns.names, front)
     basket = basket_runs(campaign, runs)
     write_csv(campaign.directory / "basket.csv", columns.names, [columns.row(r) for r in basket])
-    replace_file(campaign.directory / STAMP, to_json(_fingerprint(campaign, everything)))
+    views.note(campaign, views.TABLES, grounds)
+    page = (
+        b""
+        if grounds in views.noted(campaign, views.REPORT)
+        else read_bytes(campaign.directory / REPORT)
+    )
+    if page and _OUTDATED not in page:
+        replace_file(campaign.directory / REPORT, page.replace(b"<body>", _OUTDATED, 1))
+        views.note(campaign, views.REPORT, "")
     return basket
 
 
-def _judge_by_models(campaign: Campaign) -> None:
-    """Note what only a model knows: the worst in a run's box, or the best at its conditions."""
+def _judge_by_models(campaign: Campaign, grounds: str) -> None:
+    """Note what only a model knows: the worst in a run's box, the best at its conditions, and
+    whether a stop rule that has ended the campaign still holds."""
     goal, varies = campaign.config.objective.as_goal(), campaign.config.varies
-    if not (varies or goal.is_relative):
+    endings = views.noted(campaign, views.ENDING)
+    has_ended = any(endings.values()) and grounds not in endings
+    if not (varies or goal.is_relative or has_ended):
         return
     optimizer, told = informed_optimizer(campaign, finished_runs(campaign))
     if varies:
-        rows = optimizer.worst().iterrows()
-        note_worst(
-            campaign, {told[position].case: row.dropna().to_dict() for position, row in rows}
-        )
+        worst = {told[n].case: row.dropna().to_dict() for n, row in optimizer.worst().iterrows()}
+        views.note(campaign, views.WORST, views.goal_grounds(campaign), worst)
     if goal.is_relative:
         best = optimizer.best_possible().dropna()
-        cases = [told[position].case for position in best.index]
-        note_optima(campaign, dict(zip(cases, goal.loss(best).tolist(), strict=True)))
+        losses = {told[n].case: float(goal.loss(value)) for n, value in best.items()}
+        views.note(campaign, views.OPTIMA, views.goal_grounds(campaign), losses)
+    if has_ended:
+        is_good_enough(campaign, optimizer, grounds)
 
 
 def netcdf_name(name: str) -> str:
@@ -167,5 +178,6 @@ def _netcdf(
     objective = campaign.config.objective.model_dump(
         exclude_none=True, exclude={"limits", "per", "prefer", "pareto"}
     )
+    objective = {} if campaign.config.is_sweep else objective
     attributes = {"title": campaign.config.name, "comment": caveat(campaign, runs), **objective}
     return bytes(xr.Dataset(variables, attrs=attributes).to_netcdf(engine="h5netcdf"))

@@ -17,15 +17,24 @@ from edu.campaign.store.curves import digest_of_curves, save_curves
 from edu.campaign.store.lock import DriverLock, current_driver
 from edu.campaign.store.records import Name
 from edu.campaign.store.runs import read_runs
+from edu.campaign.store.views import is_for_today
 from edu.errors import UserError
 from edu.execution import brakes, settle
 from edu.execution.policy import solved_by
 from edu.files import read_json, replace_file, to_json, write_once
 from edu.schedulers.slurm_commands import own_user
 from edu.steps.collect import tables_of
-from edu.steps.meaning import changes_of_meaning, deck_changes, heir_of, successor
+from edu.steps.inheriting import inheriting
+from edu.steps.meaning import (
+    changes_of_meaning,
+    deck_changes,
+    heir_of,
+    rendered_otherwise,
+    successor,
+)
 from edu.steps.parse import read_all_again
 from edu.templates.template import Template
+from edu.values import meant
 
 PACKAGES = ("edu-cfd", "snakemake", "torch", "botorch", "gpytorch", "numpy", "scipy", "cantera")
 
@@ -45,6 +54,7 @@ def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
         old or Campaign(config.folder, config),
         directory=config.folder,
         config=config,
+        has_typed_values=True,
         template_digest=digest_of(config.simulator.template),
         data_digest=digest_of_curves(measured(config)),
         template_digests={
@@ -54,6 +64,7 @@ def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
         },
     )
     new = replace(new, heir=heir_of(old, new) if old else None)
+    new = inheriting(old, new) if old else new
     if old and not accept_changes and (changes := changes_of_meaning(old, new)):
         start_over = "delete this rehearsal's folder" if config.dry_run else "choose a new `name`"
         raise UserError(
@@ -127,10 +138,16 @@ def put_into_force(
     stored = Campaign.read(campaign.directory)
     if stored:
         migration.gather_records(stored)
+        if files := rendered_otherwise(stored, campaign, meant):
+            announce(
+                f"Warning: values now reach the template as they were typed, as in 0.10 for 0.1. "
+                f"So new cases differ from the earlier ones in {', '.join(files)}."
+            )
         for name in {*tables_of(stored)} - {*tables_of(campaign)}:  # it would pass for today's
             (campaign.directory / name).unlink(missing_ok=True)
-    for number in due_again(campaign):
-        campaign.case(number).reopen()
+    for case in map(campaign.case, due_again(campaign)):
+        result = case.result()
+        case.reopen(stands=bool(result.status == "ok" if result else case.standing_in()))
     if campaign.data and not campaign.data_file.exists():
         save_curves(campaign.data_file, campaign.data)
     _withdraw_unrunnable(campaign)
@@ -165,6 +182,11 @@ def _withdraw_unrunnable(campaign: Campaign) -> None:
             reason = to_json({"reason": "proposed before the parameters changed"})
             if not any(case.attempts() for case in campaign.cases_of(run.case)):
                 write_once(campaign.withdrawal_file(run.case), reason)
+    for batch in (each for each in campaign.batches() if not is_for_today(campaign, each)):
+        reason = to_json({"reason": "it was to verify the table of another objective"})
+        for number in batch.cases:
+            if not any(case.rendered_file.exists() for case in campaign.cases_of(number)):
+                write_once(campaign.withdrawal_file(number), reason)
     _withdraw_forbidden(campaign)
 
 

@@ -1,19 +1,33 @@
 """Which edits would make a campaign's runs mean something else."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
 from edu.campaign.config import PREPARE, Variant
 from edu.campaign.store.campaign import Campaign, Heir
 from edu.campaign.store.case import Case
 from edu.campaign.store.runs import read_runs
+from edu.errors import UserError
 from edu.execution import settle
-from edu.execution.decks import is_same_deck
+from edu.execution.decks import context_for, is_same_deck
+from edu.execution.longer import deck_of, lengthened
 from edu.execution.preparing import has_work
-from edu.templates.template import Template, template_context
+from edu.templates.template import Template
+from edu.values import bare, meant
 
 TRIAL_READINGS = 3
 
 
 def changes_of_meaning(old: Campaign, new: Campaign) -> list[str]:
     changes = _parameter_changes(old, new)
+    changes += [
+        f"{file} took a switch such as `false` for a word, and so for true. Withdraw the runs that "
+        "this has spoilt"
+        for file in rendered_otherwise(old, new, lambda value: meant(bare(value)))
+    ]
     withdrawn = old.withdrawals()
     for variant, was in old.variants.items():
         cases = [
@@ -46,6 +60,24 @@ def changes_of_meaning(old: Campaign, new: Campaign) -> list[str]:
     return list(dict.fromkeys(changes))
 
 
+def rendered_otherwise(old: Campaign, new: Campaign, meaning: Callable[[Any], Any]) -> list[str]:
+    """The files that an earlier release filled otherwise than they are with this `meaning`."""
+    found: dict[str, None] = {}
+    for case in [] if old.has_typed_values else filter(has_work, old.cases()):
+        was, about = old.variant_of(case), case.describe()
+        now = successor(old, new, Variant(about["fidelity"], case.part))
+        if now and was.template_copy and was.template_copy.exists():
+            key = "template", was.template_digest
+            template = old.memo.setdefault(
+                key, Template(was.template_copy, was.config.simulator.verbatim)
+            )
+            with suppress(UserError):
+                context = context_for(now.config, about["params"], case.number)
+                before, after = (template.rendered(context, meaning=x) for x in (bare, meaning))
+                found |= dict.fromkeys(name for name in before if before[name] != after[name])
+    return list(found)
+
+
 def successor(old: Campaign, new: Campaign, variant: Variant) -> Campaign | None:
     """What has become of one of the old variants."""
     part = variant.part or (new.heir.name if new.heir and not old.config.operating else "")
@@ -68,7 +100,8 @@ def _parameter_changes(old: Campaign, new: Campaign) -> list[str]:
     if before == after or not (old.batches() or old.import_files()):
         return []
     changes = []
-    if set(before) != set(after):
+    were_constants = {new.config.operating.split(name)[1] for name in new.former} & {*after}
+    if set(before) | were_constants != set(after):
         changes.append(f"parameters: were {', '.join(before)}; are now {', '.join(after)}")
     for name in before.keys() & after.keys():
         if before[name].per_operating_point > after[name].per_operating_point:
@@ -83,20 +116,25 @@ def deck_changes(old: Campaign, new: Campaign) -> list[str]:
     """Of one variant: the edits that change what the solver computes."""
     before, after = old.config, new.config
     changes = []
-    if not is_same_deck(new, old.template_digest):
+    is_longer = getattr(before.simulator, "must_converge", False) and _is_only_longer(old, new)
+    if not (is_longer or is_same_deck(new, old.template_digest)):
         changes.append(
             f"simulator.template: the content of {after.simulator.template or '(none)'} "
             f"differs from what was used, which is kept in {old.template_copy or '(none)'}"
         )
     was, now = (config.to_dict()["simulator"] for config in (before, after))
-    free = after.simulator.LAUNCH_KEYS | after.simulator.READING_KEYS
-    if before.operating_values or after.operating_values:
-        free, (held, holds) = free | {"constants"}, map(_fixed_values, (old, new))
-        changes += [
-            f"{name}: was {held.get(name, 'not set')}; is now {holds.get(name, 'not set')}"
-            for name in held | holds
-            if held.get(name) != holds.get(name)
-        ]
+    free = after.simulator.LAUNCH_KEYS | after.simulator.READING_KEYS | {"constants"}
+    held, holds = old.fixed_values(), new.fixed_values()
+    named = [*before.simulator.constants, *after.simulator.constants]
+    named += [*before.operating_values, *after.operating_values]
+    changes += [
+        f"{'' if before.operating_values or after.operating_values else 'simulator.constants.'}"
+        f"{name}: was {held.get(name, 'not set')}; is now {holds.get(name, 'not set')}"
+        for name in dict.fromkeys(named)
+        if held.get(name) != holds.get(name)
+        and name not in after.parameters.keys() - holds
+        and not is_longer
+    ]
     for key in sorted((was.keys() | now.keys()) - free):
         if was.get(key) != now.get(key):
             changes.append(f"simulator.{key}: was {was.get(key)}; is now {now.get(key)}")
@@ -108,11 +146,16 @@ def deck_changes(old: Campaign, new: Campaign) -> list[str]:
     return changes
 
 
-def _fixed_values(variant: Campaign) -> dict[str, object]:
-    """A value may move between the template's defaults, the constants and an operating point."""
-    config, folder = variant.config, variant.template_folder
-    defaults = Template(folder).defaults if folder and folder.is_dir() else {}
-    return defaults | template_context(config.operating_values, config.simulator.constants)
+def _is_only_longer(old: Campaign, new: Campaign) -> bool:
+    """A run that has converged would have ended no later."""
+    if not (old.template_folder and new.template_folder):
+        return False
+    space = new.config.space()
+    point = space.from_unit(space.sample(1, np.random.default_rng(0)))[0]
+    with suppress(UserError):
+        decks = [deck_of(each.template_folder, each.config, point, 1) for each in (old, new)]
+        return bool(lengthened(*decks))
+    return False
 
 
 def _reading_changes(

@@ -1,16 +1,19 @@
 """The design and propose steps."""
 
 import warnings
+from collections import Counter
 from itertools import compress, groupby
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edu.campaign.config.derived import OUTPUT_PREFIX
-from edu.campaign.store.campaign import Batch, Campaign
-from edu.campaign.store.judgements import ending, note_ending
+from edu.campaign.config.objective import Objective
+from edu.campaign.store import views
+from edu.campaign.store.campaign import Batch, Campaign, open_campaign
 from edu.campaign.store.plan import make_plan
 from edu.campaign.store.runs import Run, read_runs, value_of
-from edu.errors import UserError
-from edu.space.designs import initial_design
+from edu.campaign.store.views import ending
+from edu.space.designs import DESIGNS, initial_design
 from edu.space.space import Point, is_new
 
 if TYPE_CHECKING:
@@ -24,11 +27,23 @@ def in_space(campaign: Campaign, runs: list[Run]) -> list[Run]:
     return [run for run in runs if campaign.config.can_place(run.params)]
 
 
+def leading(runs: list[Run]) -> Objective:
+    """The output that most runs have."""
+    counts = Counter(name for run in runs if run.status == "ok" for name in run.outputs)
+    name = max(counts, key=counts.__getitem__, default="output")
+    values = [run.outputs[name] for run in runs if run.status == "ok" and name in run.outputs]
+    return Objective(
+        output=name, epsilon=(max(values, default=0) - min(values, default=0)) / 100 or 1
+    )
+
+
 def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer", list[Run]]:
     """An Optimizer that knows the runs, and those that it was told, in the order of its index."""
     from edu.search.optimizer import Optimizer
 
     config, runs = campaign.config, in_space(campaign, runs)
+    if config.is_sweep:  # whose models are those of a search for its first output
+        config = config.model_copy(update={"objective": leading(runs)})
     goal: dict[str, Any] = {**config.objective.goal_arguments(), "prefer": config.preference}
     output = config.objective.output
     optimizer = Optimizer(
@@ -38,7 +53,7 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
         data=campaign.data,
         derived=config.shared_formulas,
         noise=config.objective.noise,
-        constraints=config.constraints,
+        constraints=config.whole_constraints,
         method=config.search.method,
         backend=config.search.backend,
         model=config.search.model,
@@ -77,17 +92,20 @@ def informed_optimizer(campaign: Campaign, runs: list[Run]) -> tuple["Optimizer"
     for (fidelity, parts), group in groupby(told, lambda run: (run.fidelity, ran(run) or names)):
         alike = list(group)
         values = [value_of(run, output) for run in alike]
-        optimizer.tell(
-            points(alike),
-            values,
-            list(map(outputs, alike)),
-            fidelity=fidelity,
-            operating_points=parts,
-        )
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # status has them
+            given = points(alike), values, list(map(outputs, alike))
+            optimizer.tell(*given, fidelity=fidelity, operating_points=parts)
     for (fidelity, status), group in groupby(untold, lambda run: (run.fidelity, run.status)):
         note = optimizer.add_pending if status == "pending" else optimizer.exclude
         note(points(list(group)), fidelity=fidelity)
     return optimizer, told
+
+
+def load(campaign: str | Path) -> "Optimizer":
+    """An Optimizer that has been told the runs of a campaign, given by its folder or its file.
+    It changes nothing there."""
+    opened = open_campaign(Path(campaign))
+    return informed_optimizer(opened, read_runs(opened))[0]
 
 
 def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
@@ -102,18 +120,24 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
     nothing = Batch(number, [], [], config.search.method, config.seed)
     if is_passed_over(campaign, cases) or number not in plan.batches:
         return nothing
+    grounds = views.grounds(campaign) if config.stop.good_cells else ""
     cases, runs = cases[: len(plan.batches[number])], read_runs(campaign)
     own = [run for run in runs if run.fidelity == fidelity]
-    _refuse_a_formula_that_fails_all(campaign, own)
-    first = _still_to_include(campaign, own)[: len(cases)]
+    first = still_to_include(campaign, own)[: len(cases)]
     count = len(cases) - len(first)
-    if number == 0:
+    if config.design.is_given and config.is_sweep:
+        method, points, fit = str(config.design.method), list[Point](), dict[str, Any]()
+        if not (cases := cases[: len(first)]):
+            return nothing
+    elif number == 0 or config.is_sweep:
         earlier = [run.params for run in in_space(campaign, own) if run.status != "withdrawn"]
         method, space, fit = str(config.design.method), config.space(earlier), {}
-        points = initial_design(space, count, method, config.seed, earlier + first)
+        points = initial_design(
+            space, count, method if method in DESIGNS else DESIGNS[0], config.seed, earlier + first
+        )
     else:
         optimizer, told = informed_optimizer(campaign, runs)
-        if fidelity == "fine" and not first and _is_good_enough(campaign, optimizer):
+        if fidelity == "fine" and not first and is_good_enough(campaign, optimizer, grounds):
             return nothing
         optimizer.add_pending(first, fidelity=fidelity)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the driver says them
@@ -126,19 +150,6 @@ def propose(campaign: Campaign, number: int, cases: list[int]) -> Batch:
     return campaign.batch(number) or batch
 
 
-def _refuse_a_formula_that_fails_all(campaign: Campaign, runs: list[Run]) -> None:
-    """The brakes see only the solver. A measurement that no run covers would spend the budget."""
-    spoilt = [run for run in runs if run.status == "failed" and run.valueless and run.case > 0]
-    is_excused = any(run.status == "ok" for run in runs)
-    if len(spoilt) >= campaign.config.job.stop_after_failures and not is_excused:
-        raise UserError(
-            f"{campaign.directory}: the objective has no value for any of the {len(spoilt)} runs "
-            f"that finished, so the rest of the budget is not spent.\nIn case {spoilt[0].case}, "
-            f"{spoilt[0].reason}.\nMend the formula or the data, and run the same command again. "
-            "No run is repeated. If that is as it should be, raise job.stop_after_failures."
-        )
-
-
 def is_passed_over(campaign: Campaign, cases: list[int]) -> bool:
     """Whether the campaign has ended before the turn of these cases, which are the next batch's."""
     return cases[0] > sum(len(batch.cases) for batch in campaign.batches()) + 1 or bool(
@@ -146,25 +157,26 @@ def is_passed_over(campaign: Campaign, cases: list[int]) -> bool:
     )
 
 
-def _is_good_enough(campaign: Campaign, optimizer: "Optimizer") -> bool:
-    wanted = campaign.config.stop.good_cells
-    if wanted is None or (share := optimizer.good_share()) < wanted:
+def is_good_enough(campaign: Campaign, optimizer: "Optimizer", grounds: str) -> bool:
+    """Judges the stop rule, and notes the verdict on the `grounds` that the optimizer has."""
+    wanted, reason = campaign.config.stop.good_cells, ""
+    if wanted is None:
         return False
-    note_ending(
-        campaign,
-        f"The campaign ends before its budget: {share:.1%} of the table's reachable cells are "
-        f"good, and stop.good_cells asks for {wanted:.1%}. Raise or remove that key to go on.",
-    )
-    return True
+    if (share := optimizer.good_share()) >= wanted:
+        reason = (
+            f"The campaign ends before its budget: {share:.1%} of the table's reachable cells are "
+            f"good, and stop.good_cells asks for {wanted:.1%}. Raise or remove that key to go on."
+        )
+    views.note(campaign, views.ENDING, grounds, reason)
+    return bool(reason)
 
 
-def _still_to_include(campaign: Campaign, runs: list[Run]) -> list[Point]:
-    """The settings of `design.include` that no run has, even if they were added under way."""
-    if not campaign.config.design.include:
+def still_to_include(campaign: Campaign, runs: list[Run]) -> list[Point]:
+    """The settings that the file asks for and that no run has, even those added under way."""
+    if not (wanted := campaign.config.included):
         return []
     seen = [run.params for run in in_space(campaign, runs)]
     space = campaign.config.space(seen)
-    wanted = campaign.config.design.included(space, campaign.config.operating)
     return list(compress(wanted, is_new(space.to_unit(wanted), space.to_unit(seen))))
 
 

@@ -9,6 +9,7 @@ from edu.campaign.store.migration import claim_cases_folder
 from edu.errors import UserError
 from edu.execution import preparing, settle
 from edu.execution.decks import context_for, is_same_deck
+from edu.execution.longer import deck_of, lengthened
 from edu.execution.policy import Read, may_hold_work, solved_by
 from edu.files import read_json, replace_file, to_json
 from edu.templates.template import Template
@@ -26,6 +27,10 @@ def render(
     A case that is to be run `elsewhere` does not wait for its point's `prepare`.
     """
     if case.is_finished():
+        return
+    if case.standing_in():  # so its solver is done
+        if not case.has_folder():
+            case.fall_back()
         return
     level, rendered = campaign.variant_of(case), read_json(case.rendered_file)
     config, about = level.config, campaign.proposal_of(case.number)
@@ -46,6 +51,10 @@ def render(
         wanted["prepared"] = preparing.made_by(first)
     if config.operating_values:
         wanted["values"] = config.operating_values
+    if rendered and _lets_it_go_on(level, case, rendered, params):
+        keys = ("template_digest", "constants")
+        replace_file(case.rendered_file, to_json(rendered | {key: wanted[key] for key in keys}))
+        return
     if rendered and not _must_start_afresh(campaign, case, {"verbatim": []} | rendered, wanted):
         return
     claim_cases_folder(campaign)
@@ -74,6 +83,37 @@ def render(
         raise
     whole = {"params": params, "point": about["params"]} if case.part else {}
     replace_file(case.rendered_file, to_json(wanted | about | whole))
+
+
+def _lets_it_go_on(level: Campaign, case: Case, rendered: dict[str, Any], params: Point) -> bool:
+    """Give a reopened case today's deck, if that only ends later."""
+    attempts, config = case.attempts(), level.config
+    was, now = (
+        (rendered["template_digest"], rendered["constants"]),
+        (level.template_digest, config.simulator.constants),
+    )
+    if (
+        was == now
+        or case.part == PREPARE
+        or case.attempts_since_retry()
+        or not (may_hold_work(attempts) and case.has_folder())
+    ):
+        return False
+    constants = {name: x for name, x in was[1].items() if name not in params}
+    former = config.model_copy(
+        update={"simulator": config.simulator.model_copy(update={"constants": constants})}
+    )
+    old = deck_of(level.template_at(was[0]), former, params, case.number)
+    new = deck_of(level.template_copy, config, params, case.number)
+    if not (changed := lengthened(old, new)):
+        return False
+    for attempt in (each for each in attempts if each.step.name == "solver"):
+        attempt.fall_short()
+    for name in changed:
+        mode = (case.folder / name).stat().st_mode if (case.folder / name).exists() else 0o644
+        replace_file(case.folder / name, new[name])
+        (case.folder / name).chmod(mode)
+    return True
 
 
 def _must_start_afresh(

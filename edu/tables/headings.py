@@ -10,8 +10,9 @@ _CLOCK = re.compile(
 )
 _SUMMARY = re.compile(
     r"((column|overall|grand)?(mean|average|avg|median|total|sum)s?(value|ofall|all)?|net"
-    r"|min(imum)?|max(imum)?|std?(dev)?|sd|standarddeviation|variance|rms|count|summary"
-    r"|mittel(wert)?|durchschnitt|summe|gesamt|moyenne|promedio|media|ø)[.:]*"
+    r"|min(imum)?|max(imum)?|std?(dev|err)?[ps]?|sd|sem|sigma|standard(deviation|error)|var(iance)?"
+    r"|rms|count|summary|range|cov|iqr|q[13]|(25|50|75)%|stabw|standardabweichung"
+    r"|mittel(wert)?|durchschnitt|summe|gesamt|moyenne|promedio|media|ø):*"
 )
 
 
@@ -32,6 +33,15 @@ def is_clock(heading: str) -> bool:
     return name == "t" or bool(_CLOCK.fullmatch(fold(name)))
 
 
+def counts_iterations(heading: str) -> bool:
+    return is_clock(heading) and bool(re.search(r"(?i)(?<!time)(?<!time[ _])iter", heading))
+
+
+def is_physical(heading: str) -> bool:
+    """Whether it heads a time or an angle, and no count."""
+    return is_clock(heading) and not re.search(r"(?i)iter|step", heading.rpartition(": ")[2])
+
+
 def is_summary(label: str) -> bool:
     """Whether a row with this label, such as `Average`, may be computed from the others."""
-    return bool(_SUMMARY.fullmatch(fold(name_and_unit(label)[0])))
+    return bool(_SUMMARY.fullmatch(fold(name_and_unit(label)[0]).replace(".", "")))

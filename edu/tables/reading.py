@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from edu.errors import UserError, suggestion
@@ -107,6 +107,12 @@ def read_table(
         rows.append(_row(place, named, words, reader))
         rows[-1].others.update({unread[i]: _text(x) for i, x in enumerate(cells) if i in unread})
         labels.append("" if _label(cells) in rows[-1].words.values() else _label(cells))
+    for heading in unread.values():  # among other numbers, 1 and 0 are no answers
+        if any(
+            is_number(x) and x not in ("0", "1") for row in rows if (x := row.others.get(heading))
+        ):
+            for row in (row for row in rows if row.others.get(heading) in ("0", "1")):
+                row.others[heading] += ".0"
     computed = _summaries(rows, labels, [name for name in required if name not in words])
     return Table(
         rows=[row for row in rows if row.place not in computed],
@@ -156,12 +162,18 @@ def _summaries(rows: list[Row], labels: list[str], required: Sequence[str]) -> l
     numbers = [
         {name: row.numbers[name] for name in required if name in row.numbers} for row in rows
     ]
-    plain = [each for each, label in zip(numbers, labels, strict=True) if not is_summary(label)]
+    # Below numbered runs, any word may name a statistic.
+    numbered = sum(1 for _ in takewhile(is_number, labels))
+    is_odd = [
+        is_summary(label) or (3 <= numbered <= n and not is_number(label) and len(required) > 1)
+        for n, label in enumerate(labels)
+    ]
+    plain = [each for each, odd in zip(numbers, is_odd, strict=True) if not odd]
     found = []
-    for row, label, own in zip(rows, labels, numbers, strict=True):
-        if is_summary(label) and sums_up(own, plain):
+    for row, label, own, odd in zip(rows, labels, numbers, is_odd, strict=True):
+        if odd and sums_up(own, plain):
             found.append(row.place)
-        elif is_summary(label) and not re.match("min|max", fold(label)):
+        elif is_summary(label) and not re.match("min|max|q|var|sigma|range|cov|[0-9]", fold(label)):
             raise UserError(
                 f"{row.place} is labelled '{label}', so it may be a run or a summary of runs. "
                 "Give it another label, or delete it."

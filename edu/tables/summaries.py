@@ -8,7 +8,11 @@ Numbers = Mapping[str, float]
 
 _STATISTICS: list[Callable[[list[float]], float]] = [
     statistics.fmean, statistics.median, math.fsum, min, max, len,
-    statistics.pstdev, statistics.stdev, statistics.variance,
+    statistics.pstdev, statistics.stdev, statistics.variance, statistics.pvariance,
+    lambda column: max(column) - min(column),
+    lambda column: statistics.stdev(column) / math.sqrt(len(column)),
+    lambda column: statistics.quantiles(column, method="inclusive")[0],
+    lambda column: statistics.quantiles(column, method="inclusive")[2],
 ]  # fmt: skip
 
 

@@ -1,74 +1,104 @@
 """Units as headings spell them: which are the same, and which differ by a known factor."""
 
-import math
 import re
 import unicodedata
+from functools import cache
+from typing import Any
 
-_ANGLES = "deg|degree|degrees|°|CAD|CA|°CA|degCA|CAdeg|°KW|KW°"
-# For each quantity, the size of each unit with its spellings. None: the zero differs too.
-_QUANTITIES: dict[str, dict[str, float | None]] = {
-    "pressure": {
-        "Pa|N/m2": 1, "hPa|mbar": 1e2, "kPa": 1e3, "bar": 1e5, "MPa|N/mm2": 1e6, "GPa": 1e9,
-        "atm": 101325, "psi": 6894.757293168,
-    },
-    "length": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "μm|um|micron": 1e-6, "in|inch": 0.0254},
-    "area": {"m2": 1, "cm2": 1e-4, "mm2": 1e-6},
-    "volume": {"m3": 1, "L|litre|liter|dm3": 1e-3, "cm3|cc|mL": 1e-6, "mm3": 1e-9},
-    "time": {"s|sec|second|seconds": 1, "ms": 1e-3, "μs|us": 1e-6, "min": 60, "h|hr": 3600},
-    "mass": {"kg": 1, "g": 1e-3, "mg": 1e-6, "μg|ug": 1e-9},
-    "mass flow": {"kg/s": 1, "g/s": 1e-3, "kg/h": 1 / 3600, "g/h": 1 / 3.6e6},
-    "velocity": {"m/s": 1, "cm/s": 1e-2, "mm/s": 1e-3, "km/h": 1 / 3.6},
-    "force": {"N": 1, "kN": 1e3, "mN": 1e-3, "lbf": 4.4482216152605},
-    "torque": {"Nm|N-m": 1, "kNm": 1e3},
-    "energy": {"J|joule|joules": 1, "mJ": 1e-3, "kJ": 1e3, "MJ": 1e6, "kWh": 3.6e6},
-    "power": {"W|watt|watts": 1, "mW": 1e-3, "kW": 1e3, "MW": 1e6},
-    "angle": {_ANGLES: 1, "rad": 180 / math.pi},
-    "speed": {"rpm|1/min|r/min|rev/min|min-1|/min|U/min": 1},
-    "share": {"1|-|none|fraction": 1, "%|percent|pct": 1e-2, "ppm": 1e-6, "ppb": 1e-9},
-    "temperature": {"K|kelvin": None, "°C|degC|C|celsius": None, "°F|degF|F": None},
-    "pressure rise": {"MPa/CAD|MPa/deg|MPa/°CA": 1, "bar/CAD|bar/deg|bar/°CA|bar/°": 0.1},
-    "specific mass": {"g/kWh": 1, "mg/kWh": 1e-3, "kg/kWh": 1e3},
-}  # fmt: skip
-_KNOWN = {
-    spelling: (quantity, spellings, size)
-    for quantity, units in _QUANTITIES.items()
-    for spellings, size in units.items()
-    for spelling in spellings.split("|")
+# What pint lacks, or takes for something else.
+_ALIASES = {
+    "degree": "deg|degrees|°|CAD|CA|°CA|degCA|CAdeg|°KW|KW°",
+    "rpm": "1/min|r/min|rev/min|min-1|/min|U/min",
+    "dimensionless": "1|-|none|fraction",
+    "percent": "%|pct",
+    "(1e-9)": "ppb",
+    "(N*m)": "Nm|N-m",
+    "(kN*m)": "kNm",
+    "degC": "°C|C|celsius",
+    "degF": "°F|F",
 }
+_MEANT = {spelling: unit for unit, each in _ALIASES.items() for spelling in each.split("|")}
+# Most short words are some unit to pint, so only these are looked for in a header, in any case.
+_WORDS = (
+    "Pa hPa mbar kPa bar MPa GPa atm psi m km cm mm μm um micron in inch m2 cm2 mm2 m3 L litre "
+    "liter dm3 cm3 cc mL mm3 s sec second seconds ms μs us min h hr kg g mg μg ug N kN mN MN lbf "
+    "J joule joules mJ kJ MJ kWh W watt watts mW kW MW degree rad rpm percent ppm K kelvin "
+    "degC degF"
+)
+_USUAL = {*_MEANT, *_WORDS.split()}
 
 
 def _tidy(unit: str) -> str:
     text = unicodedata.normalize("NFKC", unit.replace("\N{MASCULINE ORDINAL INDICATOR}", "°"))
-    text = re.sub(r"[\s^*·()\[\]]", "", text.replace("\N{MINUS SIGN}", "-"))
+    text = text.replace("\N{MINUS SIGN}", "-").replace("**", "^").replace("·", "*").strip()
+    text = text[1:-1] if re.fullmatch(r"\[.*\]|\([^()]*\)", text) else text
     # Angles count after top dead centre unless they say otherwise.
-    return re.sub(r"(?i)(?<=.)aTDCf?$", "", text)
+    return re.sub(r"(?i)(?<=.)\s*aTDCf?$", "", text).strip()
 
 
-def _known(unit: str) -> tuple[str, str, float | None] | None:
-    text = _tidy(unit)
-    # Letter case counts only where it tells two units apart, as in mW and MW.
-    alike = {known for spelling, known in _KNOWN.items() if spelling.lower() == text.lower()}
-    return _KNOWN.get(text) or (alike.pop() if len(alike) == 1 and len(text) > 1 else None)
+def _bare(unit: str) -> str:
+    return re.sub(r"[\s^*()]", "", _tidy(unit))
+
+
+def _usual(word: str) -> str | None:
+    """Letter case counts only where it tells two units apart, as in mW and MW."""
+    alike = [each for each in _USUAL if each.lower() == word.lower() and len(word) > 1]
+    is_milli = word[:1] == "m" and word[1:] in _USUAL and not word.islower()
+    return word if word in _USUAL or is_milli else alike[0] if len(alike) == 1 else None
 
 
 def is_unit(text: str) -> bool:
-    """Whether it is a known unit, or a quotient of known ones."""
-    return bool(_known(text)) or ("/" in text and all(map(_known, text.split("/"))))
+    """Whether it is a usual unit, or a quotient of such."""
+    return bool(_usual(_bare(text))) or all(map(_usual, _bare(text).split("/")))
+
+
+@cache
+def _registry() -> Any:
+    import pint  # which takes a while, so only where spellings differ
+
+    return pint.UnitRegistry()
+
+
+@cache
+def _scale(unit: str) -> tuple[float, float, Any] | None:
+    """The size of one, the zero, and their root units, among which an angle is not a number."""
+
+    def known(found: re.Match[str]) -> str:
+        word, power = found[1], found[2] or found[3]
+        is_mega = word[0] == "M" and word[1:] in _USUAL and not word.isupper()
+        word = word if is_mega else _usual(word) or word
+        return _MEANT.get(word, word) + f"**({power})" * bool(power)
+
+    text = _MEANT.get(_usual(_bare(unit)) or "") or _tidy(unit)
+    if len(text) > 40 or re.search(r"[\d)]\s*\^", text):  # a tower of powers would never end
+        return None
+    if text not in _ALIASES:
+        text = re.sub(r"((?:[^\W\d]|°)+)(?:\^(-?\d)|(-?\d))?", known, text)
+    try:
+        one = _registry().Quantity(1.0, text) if text[:3] == "deg" else _registry()(f"1.0*{text}")
+        one = _registry().Quantity(one)
+        root, zero = one.to_root_units(), _registry().Quantity(0.0, one.units).to_root_units()
+    except Exception:  # pint raises many kinds
+        return None
+    return root.magnitude - zero.magnitude, zero.magnitude, root.units
 
 
 def factor(given: str, wanted: str) -> float | None:
     """What a number in `given` is multiplied by to be in `wanted`; None if that is not known."""
-    first, second = _known(given), _known(wanted)
-    if first is None or second is None:
-        return 1.0 if _tidy(given).lower() == _tidy(wanted).lower() else None
-    if first == second:
+    if _bare(given) == _bare(wanted):
         return 1.0
-    return first[2] / second[2] if first[0] == second[0] and first[2] and second[2] else None
+    first, second = _scale(given), _scale(wanted)
+    if first is None or second is None:
+        one, other = _bare(given), _bare(wanted)
+        return 1.0 if one.lower() == other.lower() and one.count("M") == other.count("M") else None
+    return float(f"{first[0] / second[0]:.14g}") if first[1:] == second[1:] else None
 
 
 def differ(first: str, second: str) -> bool:
     """Whether two units are known to be different measures of one quantity."""
+    if not (first and second) or _bare(first) == _bare(second):
+        return False
     if ("btdc" in first.lower()) != ("btdc" in second.lower()):
-        return bool(first and second)
-    one, other = _known(first), _known(second)
-    return bool(one and other and one[0] == other[0] and one != other)
+        return True
+    one, other = _scale(first), _scale(second)
+    return bool(one and other and one[2] == other[2] and factor(first, second) != 1)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from jinja2 import nodes
 from jinja2.meta import find_undeclared_variables
 
 from edu.errors import UserError, suggestion
@@ -66,7 +67,10 @@ class Placeholders:
         source = _COMMENT.sub(_COMMENT_START, text)
         try:
             tree = _ENVIRONMENT.parse(source.replace("\r", _CARRIAGE_RETURN))
-            self.names = find_undeclared_variables(tree)
+            # Jinja2 leaves out its own functions, though a parameter may be called `range`.
+            called = {id(call.node) for call in tree.find_all(nodes.Call)}
+            used = {each.name for each in tree.find_all(nodes.Name) if id(each) not in called}
+            self.names = find_undeclared_variables(tree) | (used & _ENVIRONMENT.globals.keys())
             self._template = _ENVIRONMENT.from_string(tree)
         except jinja2.TemplateSyntaxError as error:
             raise UserError(

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
@@ -18,15 +18,16 @@ from edu.errors import UserError, suggestion
 from edu.files import replace_file
 from edu.templates.placeholders import Placeholders, has_placeholders
 from edu.text import BOM, MB, decode, is_binary, plain, read_text
+from edu.values import meant, number
 
 LINK_FROM_BYTES = MB
 MAX_TEXT_BYTES = 20 * MB
 MAX_FILES = 20_000
 CAMPAIGN_NAMES = ("params.json", "result.json", "attempts")
 DEFAULTS = "constants.yaml"
+JOB_NAMES = ("tasks", "nodes", "case")
 
 _CLUTTER = (".git", ".snakemake", "__pycache__", ".DS_Store", "._*", ".*.swp", ".nfs*", "*~")
-_INTEGER = re.compile(r"[-+]?[0-9]+")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -56,9 +57,7 @@ def trial_values(
 
 
 def _number_or_text(text: str) -> int | float | str:
-    if _INTEGER.fullmatch(text.strip()):
-        return int(text)
-    return float(text) if _REAL.fullmatch(text.strip()) else text
+    return number(text.strip()) if _REAL.fullmatch(text.strip()) else text
 
 
 def walk(
@@ -148,21 +147,40 @@ class Template:
                     target.chmod(mode | (mode & 0o444) >> 2)
 
     def rendered(
-        self, context: Mapping[str, Any], without: Container[str] = ()
+        self,
+        context: Mapping[str, Any],
+        without: Container[str] = (),
+        meaning: Callable[[Any], Any] = meant,
     ) -> dict[str, bytes]:
         """The files that have placeholders, by relative name."""
-        files = {}
+        files, values = {}, {name: meaning(x) for name, x in {**self.defaults, **context}.items()}
         for name, (placeholders, encoding) in self._compiled.items():
             if name in without:
                 continue
             try:
-                files[name] = placeholders.fill({**self.defaults, **context}).encode(encoding)
+                files[name] = placeholders.fill(values).encode(encoding)
             except UnicodeEncodeError as error:
                 raise UserError(
                     f"{self.path / name} is in {encoding}, which lacks the character "
                     f"{error.object[error.start]!r}. Save the file as UTF-8."
                 ) from None
         return files
+
+    def contents(self, context: Mapping[str, Any]) -> dict[str, bytes | str]:
+        """Of each file as a case gets it. A large one that is not rendered has its digest."""
+        found: dict[str, bytes | str] = {**self.rendered(context)}
+        for name in self._names:
+            if (
+                name not in found
+                and (path := self.path / name).is_file()
+                and not (name == DEFAULTS and self.defaults)
+            ):
+                with path.open("rb") as file:
+                    is_large = path.stat().st_size >= LINK_FROM_BYTES
+                    found[name] = (
+                        hashlib.file_digest(file, "sha256").hexdigest() if is_large else file.read()
+                    )
+        return found
 
     def files_using(self, names: set[str]) -> list[str]:
         return [file for file, (own, _) in self._compiled.items() if names.intersection(own.names)]

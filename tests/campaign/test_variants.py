@@ -1,5 +1,6 @@
 """The keys for operating points and `prepare`, and what may change under way."""
 
+import asyncio
 import json
 
 import pytest
@@ -17,7 +18,7 @@ from edu.schedulers.base import Site
 from edu.schema import merged
 from edu.steps.configure import as_configured, put_into_force
 from edu.steps.render import render
-from edu.steps.simulate import Simulation
+from edu.steps.simulate import Queue, Simulation
 from support.operating import KEYS
 
 POINT = {"angle": 0.5, "idle.SOI": 0.2, "cruise.SOI": 0.8}
@@ -178,7 +179,8 @@ def prepared(load, command, **changes):
     campaign = put_into_force(as_configured(load(prepare={"command": command, **changes})))
     campaign.record(Batch(0, [1], [POINT], "lhs", 0))
     render(campaign, case := campaign.case("1.prepare"), POINT)
-    Simulation(campaign, case, SCHEDULERS["local"](Site("x")), "local", print).run()
+    queue = Queue(SCHEDULERS["local"](Site("x")), "local", print)
+    asyncio.run(Simulation(campaign, case, queue).run())
     return campaign
 
 

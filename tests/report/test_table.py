@@ -17,8 +17,8 @@ from edu.campaign.store.case import Result
 from edu.campaign.store.lock import DriverLock
 from edu.campaign.store.plan import make_plan
 from edu.cli import build_app
+from edu.cli.refreshing import refresh
 from edu.errors import UserError
-from edu.exchange.lookup.request import keep_up_to_date
 from edu.files import replace_file, to_json
 from edu.report import write_report
 from edu.status.state import status
@@ -113,7 +113,7 @@ def test_a_refresh_keeps_the_grid_and_the_limits_that_were_last_asked_for(tmp_pa
     edu("lookup", campaign, "--grid", "CN,RPM", "--steps", 2, "--out", tmp_path / "other.csv")
     before = read_csv(file)
     run(campaign, 21, burn_angle(campaign.proposal_of(21)["params"]))
-    keep_up_to_date(campaign)
+    refresh(campaign)
     after = read_csv(file)
     assert len(after) == 6 and after != before
     assert all(float(row["GPP"]) <= 10 for row in after)
@@ -122,7 +122,7 @@ def test_a_refresh_keeps_the_grid_and_the_limits_that_were_last_asked_for(tmp_pa
 
     for case in range(1, 21):
         replace_file(campaign.withdrawal_file(case), to_json({"reason": "wrong mesh"}))
-    keep_up_to_date(campaign)
+    refresh(campaign)
     assert not file.exists()
 
 

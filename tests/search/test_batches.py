@@ -43,7 +43,7 @@ def test_a_curved_crease_between_two_limits_is_followed_to_its_end():
     optimizer = Optimizer(CUBE, 0.01, method="basket", output="y", limits=limits)
     optimizer.tell(x, outputs=outputs)
     search = optimizer._search(optimizer._fitted(), optimizer._runs["fine"])
-    ((a, b, c),) = along_limits(search, search.surrogate.gp, np.array([0.8, 0.0, 0.5]))
+    ((a, b, c),) = along_limits(search, search.surrogate.gp, np.array([0.79, 0.13, 0.5]))
     assert a < 0.01 and 0.63 <= b**2 <= 0.65 and 0.24 <= c**2 <= 0.26
 
 

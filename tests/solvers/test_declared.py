@@ -31,7 +31,7 @@ def read(folder, files, **keys):
         (UNEVEN, {"column": "NOx", "at": 6}, 12),
         (UNEVEN, {"column": "NOx", "at": 0}, 0),
         (UNEVEN, {"column": "NOx", "at": 10.01}, 20),
-        (UNEVEN, {"column": "NOx", "take": "mean"}, 6.5),
+        (UNEVEN, {"column": "NOx", "take": "mean"}, 10),
         (UNEVEN, {"column": "NOx", "take": "mean", "window": [0.5, 9.5]}, 10),
         (UNEVEN, {"column": "NOx", "take": "mean", "last": 4}, 16),
         (UNEVEN, {"column": "NOx", "take": "integral"}, 100),

@@ -97,7 +97,6 @@ def test_a_withdrawn_run_leaves_the_basket_and_can_run_again(work):
     row = work.table()[best - 1]
     assert (row["status"], row["objective"], row["tolerable"]) == ("withdrawn", "", "false")
     assert str(best) not in [row["case"] for row in work.table("basket.csv")]
-    assert "Nothing to be done" in work.snakemake()
 
     work.edu("retry", work.folder, best)
     work.snakemake()

@@ -8,11 +8,12 @@ import pytest
 
 from edu.campaign.config.loading import validate
 from edu.campaign.store.runs import read_runs
-from edu.driver.views import refresh_views
+from edu.driver.views import refresh
 from edu.errors import UserError
 from edu.exchange.importing import import_runs
 from edu.exchange.lookup.simulated import parse_conditions, simulated_within
 from edu.exchange.run_tables import TableOptions
+from edu.execution.brakes import refuse_if_broken
 from edu.findings.findings import Findings
 from edu.status.state import status
 from edu.steps.configure import open_or_create
@@ -35,7 +36,7 @@ def imported(tmp_path, rows, **keys):
     (tmp_path / "runs.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
     import_runs(file, [tmp_path / "runs.csv"], TableOptions())
     campaign = open_or_create(file)
-    assert refresh_views(campaign)[1] == []
+    assert refresh(campaign, report=True) == []
     return campaign
 
 
@@ -59,7 +60,7 @@ def test_a_corrected_measurement_changes_every_misfit_with_no_run_and_no_case_fo
     campaign = matching.apply()
     assert [run.objective for run in matching.runs()] == pytest.approx([2, 1, 0])
     assert len(matching.events()) == 3 and not matching.said[1:]
-    assert refresh_views(campaign)[1] == []
+    assert refresh(campaign, report=True) == []
     assert 'id="figure-match"' in (matching.folder / "report.html").read_text()
 
     other = matching.root / "other.yaml"
@@ -72,7 +73,7 @@ def test_a_measurement_that_no_run_covers_stops_the_campaign(matching):
     (matching.root / "rig.csv").write_text("step,y\n1,0\n2.5,2\n")
     assert matching.run(job={"stop_after_failures": 3}) == [("failed", None)] * 3
     with pytest.raises(UserError, match=r"from 1 to 2 does not cover 1 to 2\.5"):
-        propose(matching.apply(budget=4), 4, [4])
+        refuse_if_broken(matching.apply(budget=4))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """A campaign driven through its steps in this process, with real jobs but no Snakemake."""
 
+import asyncio
 import json
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from edu.schema import merged
 from edu.steps.configure import as_configured, put_into_force
 from edu.steps.parse import parse
 from edu.steps.render import render
-from edu.steps.simulate import Simulation
+from edu.steps.simulate import Queue, Simulation
 
 SOLVER = """\
 echo solver >> {{ ledger }}
@@ -65,7 +66,8 @@ class ByHand:
         scheduler = SCHEDULERS["local"](Site(campaign.identity))
         for case in campaign.cases():
             render(campaign, case, {"a": case.number})
-            Simulation(campaign, case, scheduler, "local", self.said.append).run()
+            queue = Queue(scheduler, "local", self.said.append)
+            asyncio.run(Simulation(campaign, case, queue).run())
             parse(campaign, case)
         return [(run.status, run.outputs.get("y")) for run in self.runs()]
 

@@ -107,11 +107,22 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
             raise UserError(f"{file} holds no keys. Start from config/config.yaml.")
         typed = merged(typed, content)
     origin = " and ".join([*map(str, files), *(["--config"] if overrides else [])])
-    config = validate(merged(typed, overrides or {}), origin)
+    typed = merged(typed, overrides or {})
+    config = validate(typed, origin)
     try:
-        config.space()
+        space = config.space()
+        design = config.design.with_rows(space, config.operating) if config.design.file else None
     except UserError as error:
         raise UserError(f"{origin}: {error}") from None
+    if design:
+        config = validate(merged(typed, {"design": {"rows": design.rows}}), origin)
+    if config.design.is_given and config.is_sweep:
+        if "budget" in config.model_fields_set and config.budget < config.design_size:
+            raise UserError(
+                f"{origin}: the {config.design.method} has {config.design_size} settings, more "
+                f"than the budget ({config.budget}). A sweep needs no budget, so remove it."
+            )
+        config = validate(config.to_dict() | {"budget": config.design_size}, origin)
     for variant in config.variants:
         try:
             config.at(*variant).solver()
@@ -172,7 +183,7 @@ def _rehearsal_of(config: Config) -> Config:
     first, output = config.at("fine", config.parts[-1]), config.objective.output
     epsilon = get_problem(function, len(first.varied)).epsilon
     typed: dict[str, Any] = config.to_dict() | {"prepare": None, "data": {}}
-    typed["objective"] = {"output": output, "epsilon": epsilon}
+    typed["objective"] = {"output": output, "epsilon": epsilon} if output else None
     typed["derived"] = {
         name: formula
         for name, formula in typed["derived"].items()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     PrivateAttr,
     SerializeAsAny,
+    field_serializer,
     field_validator,
     model_validator,
 )
@@ -38,12 +39,27 @@ from edu.solvers import SOLVERS, solver_class
 from edu.solvers.base import Solver, SolverSettings, Study
 from edu.solvers.curves import Measured
 from edu.space import space
+from edu.space.designs import MOST_RUNS
+from edu.space.nonlinear import written_out
 from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Value
+from edu.tables.numbers import to_float
+from edu.values import stored
 
-MAX_BUDGET = 5000
+MAX_BUDGET = MOST_RUNS
 MAX_OPERATING_POINTS = 50
-_OF_FORMAT_3 = ("operating_points", "prepare", "per_operating_point", "pareto", "data", "varies_by")
+_OF_FORMAT_3 = (
+    "operating_points",
+    "prepare",
+    "per_operating_point",
+    "pareto",
+    "data",
+    "varies_by",
+    "fatal_pattern",
+    "may_end_early",
+    "latest",
+)
+_OF_A_DESIGN = ("steps", "file", "sheet", "decimal", "rows")
 
 
 def _settings_of_its_kind(section: Any) -> Any:
@@ -75,10 +91,11 @@ class Config(Section):
     directory: str | None = Field(None, description="Its folder; `campaigns/<name>` by default.")
     seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same campaign.")
     budget: int = Field(
+        default_factory=int,
         ge=1,
         le=MAX_BUDGET,
         description="Runs in all, with the initial design and without coarse runs. With operating "
-        "points, it counts points.",
+        "points, it counts points. A sweep needs none.",
     )
     parameters_as_typed: dict[str, Parameter] = Field(
         alias="parameters",
@@ -95,7 +112,8 @@ class Config(Section):
     )
     constraints: list[str] = Field(
         default_factory=list,
-        description="Linear limits between parameters: `A + 2*B <= 10`, or `x + y + z == 1`.",
+        description="What every setting keeps to: a formula of parameters such as `a * b >= 0.25`, "
+        "or a sum such as `x + y + z == 1`.",
     )
     data: dict[str, Measured] = Field(
         default_factory=dict, description="Measured curves, by the names that formulas use."
@@ -106,7 +124,10 @@ class Config(Section):
         description="Formulas of parameters, outputs, constants and earlier formulas, by name. "
         "Each can be used wherever an output can.",
     )
-    objective: Objective = Field(description="What makes a run good.")
+    objective: Objective = Field(
+        default_factory=Objective.none,
+        description="What makes a run good. Without it, the campaign is a sweep of its design.",
+    )
     design: Design = Field(default_factory=Design, description="The initial design.")
     search: Search = Field(default_factory=Search, description="How later runs are chosen.")
     simulator: SerializeAsAny[SolverSettings] = Field(description="The solver.")
@@ -135,6 +156,10 @@ class Config(Section):
             return typed
         return {str(name).strip(): as_operating_point(name, own) for name, own in typed.items()}
 
+    @field_serializer("operating_points")
+    def _as_typed(self, points: dict[str, dict[str, Any]]) -> Any:
+        return {name: {key: stored(x) for key, x in own.items()} for name, own in points.items()}
+
     _of_its_kind = field_validator("simulator", mode="before")(_settings_of_its_kind)
 
     @model_validator(mode="after")
@@ -142,9 +167,23 @@ class Config(Section):
         self._operating = OperatingPoints(self.operating_points, self.parameters_as_typed)
         if self.objective.pareto and "method" not in self.search.model_fields_set:
             vars(self)["search"] = self.search.model_copy(update={"method": "basket"})
+        if not self.budget:
+            if not self.is_sweep:
+                raise ValueError("budget: is missing. Add it.")
+            vars(self)["budget"] = self.design_size
         for rule in RULES:
             rule(self)
         return self
+
+    @property
+    def is_sweep(self) -> bool:
+        return not self.objective.output
+
+    @property
+    def included(self) -> list[Point]:
+        """The settings that the file itself asks for."""
+        is_any = self.design.include or self.design.is_given
+        return self.design.included(self.space(), self.operating) if is_any else []
 
     @property
     def operating(self) -> OperatingPoints:
@@ -188,6 +227,11 @@ class Config(Section):
         view._operating, view._needs = OperatingPoints({}, parameters), self._needs_at(part)
         view._values = self._values_of(part)
         return view
+
+    def spelt(self, params: Point) -> Point:
+        """Of one variant: a case's values as they were typed."""
+        own = self.parameters
+        return {name: own[name].spelt(x) if name in own else x for name, x in params.items()}
 
     @property
     def operating_values(self) -> Point:
@@ -240,6 +284,11 @@ class Config(Section):
         objective, judged, used, curves = (
             [n for owner, n in names if owner == part] for names in split
         )
+        if self.is_sweep:
+            declared = getattr(self._sections(Variant(part=part)).simulator, "outputs", ())
+            return Needs(
+                (*declared,), (*declared,), (*dict.fromkeys([*declared, *used]),), (*curves,)
+            )
         judged = judged or [split[0][0][1]]
         return Needs(
             (*(objective or judged),), (*judged,), (*dict.fromkeys(judged + used),), (*curves,)
@@ -254,6 +303,10 @@ class Config(Section):
     def design_size(self) -> int:
         if self.design.size is not None:
             return self.design.size
+        if self.design.is_given:
+            return len(self.included) or 1  # until a list's file is read
+        if self.is_sweep:
+            return self.budget or max(10 * len(self.varied), len(self.design.include))
         runs = self.coarse.runs if self.coarse else self.budget
         return max(min(10 * len(self.varied), (runs + 1) // 2), len(self.design.include))
 
@@ -318,6 +371,8 @@ class Config(Section):
             return self._needs
         formulas, objective = self.formulas, self.objective
         judged = formulas.inputs([*objective.names, *objective.limits])
+        if self.is_sweep and not self.operating:
+            judged = tuple(getattr(self.simulator, "outputs", ()))
         judged = tuple(dict.fromkeys([*judged, *formulas.needs(self.preferred_names)]))
         used = tuple(dict.fromkeys([*judged, *formulas.inputs(self.derived)]))
         return Needs(formulas.inputs(objective.names) or judged, judged, used, formulas.curves())
@@ -336,12 +391,27 @@ class Config(Section):
         for name, span in ranges.items():
             alike = operating.each([operating.split(name)[1]])
             ranges[name] = span.knowing(point[each] for point in seen for each in alike)
-        return space.Space(ranges, self.linear_limits)
+        return space.Space(ranges, self.whole_constraints)
 
     @property
-    def linear_limits(self) -> list[str]:
-        """The `constraints`, for each operating point where they say none."""
-        return self.operating.constraints(self.constraints)
+    def whole_constraints(self) -> list[str]:
+        """With formulas and constants written out, for each operating point where they say none."""
+        named = {
+            name: x
+            for name, x in self.simulator.constants.items()
+            if name not in self.particular_names and to_float(x) is not None
+        }
+        named |= {name: each.formula for name, each in self.derived.items()}
+        return self.operating.constraints([written_out(text, named) for text in self.constraints])
+
+    def holding(self, values: Mapping[str, Any]) -> "Config":
+        """With these names as fixed parameters, and no longer as constants."""
+        typed = self.to_dict()
+        typed["parameters"] |= {name: {"value": stored(value)} for name, value in values.items()}
+        for own in (typed, typed["coarse"] or {}):
+            for name in values:
+                own.get("simulator", {}).get("constants", {}).pop(name, None)
+        return Config.model_validate(typed) if values else self
 
     def can_place(self, point: Point) -> bool:
         """False for a point from before an accepted change of which parameters there are."""
@@ -385,12 +455,21 @@ class Config(Section):
     def to_dict(self) -> dict[str, Any]:
         """Without the keys of format 3 that it does not use, which earlier releases refuse."""
         typed = self.model_dump(mode="json", by_alias=True)
-        for keys in (typed, typed["objective"], *typed["parameters"].values()):
+        outputs = typed["simulator"].get("outputs", {}).values()
+        for key in [key for key in _OF_A_DESIGN if not typed["design"][key]]:
+            del typed["design"][key]
+        for keys in (
+            typed,
+            typed["objective"],
+            typed["simulator"],
+            *typed["parameters"].values(),
+            *outputs,
+        ):
             for key in [key for key in _OF_FORMAT_3 if key in keys and not keys[key]]:
                 del keys[key]
         for key in LED if self.objective.pareto else ():
             del typed["objective"][key]
-        return typed
+        return typed | ({"objective": None} if self.is_sweep else {})
 
     @property
     def varies(self) -> bool:
@@ -404,7 +483,14 @@ class Config(Section):
             or self.needs.curves
             or any(getattr(x, "take", "") == "curve" for x in declared)
         )
-        return bool(any(self.parts) or has_curves or self.varies or self.objective.pareto)
+        return bool(
+            any(self.parts)
+            or has_curves
+            or self.varies
+            or self.objective.pareto
+            or self.is_sweep
+            or self.design.is_given
+        )
 
 
 class _Sections(Section):

@@ -113,9 +113,14 @@ class Objective(Section):
         self.as_goal()
         return self
 
+    @classmethod
+    def none(cls) -> "Objective":
+        """A sweep's, by which no run has a value."""
+        return cls.model_construct(output="", epsilon=1.0)
+
     @property
     def names(self) -> list[str]:
-        return list(self.pareto) or [self.output]
+        return list(self.pareto) or [self.output] * bool(self.output)
 
     def goal_arguments(self) -> dict[str, Any]:
         limits = {name: (limit.min, limit.max) for name, limit in self.limits.items()}

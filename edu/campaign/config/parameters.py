@@ -2,16 +2,23 @@
 
 import json
 import re
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from edu.errors import UserError
 from edu.schema import DECIMAL_COMMA, Section
 from edu.space import parameter
+from edu.space.designs import grid
 from edu.space.operating import OperatingPoints
 from edu.space.space import Point, Space
+from edu.tables import units
+from edu.tables.numbers import DECIMAL_MARKS
+from edu.values import number, stored
 
 # 007 is a name, and not the number 7.
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
@@ -62,17 +69,46 @@ class Parameter(Section):
 
     def span(self) -> parameter.Parameter:
         """The parameter as the search knows it."""
-        return _span(self.model_dump_json(exclude={"unit", "per_operating_point"}))
+        keys = {
+            key: x for key, x in vars(self).items() if key not in ("unit", "per_operating_point")
+        }
+        return _span(json.dumps(keys, default=str))
+
+    def spelt(self, value: Any) -> Any:
+        """A listed or fixed value as it was typed."""
+        return next((x for x in self.values or [self.value] if x == value), value)
+
+    @field_serializer("value", "values")
+    def _as_typed(self, value: Any) -> Any:
+        return list(map(stored, value)) if isinstance(value, list) else stored(value)
 
 
 class Design(Section):
-    method: Literal["maxpro", "lhs"] = Field("maxpro", description="How the first runs are spread.")
+    method: Literal["maxpro", "lhs", "grid", "list"] = Field(
+        "maxpro",
+        description="How the first runs are spread: `maxpro` and `lhs` fill the space, `grid` "
+        "takes every combination, and `list` the rows of `file`.",
+    )
     size: int | None = Field(
         None,
         ge=0,
-        description="Runs in it; may be 0. By default 10 for each parameter that is varied, and at "
-        "most half the budget.",
+        description="Runs that fill the space; may be 0. By default 10 for each parameter that is "
+        "varied, and at most half the budget.",
     )
+    steps: Annotated[int, Field(ge=2)] | dict[str, Annotated[int, Field(ge=2)]] | None = Field(
+        None,
+        description="A grid's values for each range, with both ends: one number, or one by name. "
+        "The default is 5. Listed values are all taken.",
+    )
+    file: str | None = Field(
+        None, description="A list's CSV or Excel file, with a row for each run."
+    )
+    sheet: str | None = Field(None, description="Its worksheet, if it has several.")
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="Its decimal mark, where the numbers leave that in doubt."
+    )
+    rows: SkipJsonSchema[list[dict[str, Any]]] = Field(default_factory=list)
+    """The file's, as they were read."""
     include: list[dict[str, Any]] = Field(
         default_factory=list,
         description="Settings to run first, such as a baseline. They count toward `size`.",
@@ -85,6 +121,12 @@ class Design(Section):
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
+        if (self.method == "list") != bool(self.file):
+            raise ValueError("`file` and `method: list` go together. Give both.")
+        if self.steps and self.method != "grid":
+            raise ValueError("`steps` needs `method: grid`.")
+        if self.is_given and self.size is not None:
+            raise ValueError(f"a {self.method} has a size of its own. Remove `size`.")
         if self.size is not None and self.size < len(self.include):
             raise ValueError(
                 f"include has {len(self.include)} settings, which count toward size ({self.size}). "
@@ -92,18 +134,80 @@ class Design(Section):
             )
         return self
 
+    @property
+    def is_given(self) -> bool:
+        """Whether each of its settings follows from the file."""
+        return self.method in ("grid", "list")
+
     def included(self, space: Space, operating: OperatingPoints) -> list[Point]:
-        """The settings of `include`, each with every parameter."""
-        points: list[Point] = []
-        for number, given in enumerate(self.include, 1):
-            try:
-                point = _setting(space, operating.completed(given))
-                if point in points:
-                    raise UserError(f"it repeats setting {points.index(point) + 1}. Keep one.")
-            except ValueError as error:
-                raise UserError(f"design.include, setting {number}: {error}") from None
-            points.append(point)
-        return points
+        """The settings of `include`, then the list's or the grid's, each with every parameter."""
+        places = [f"design.include, setting {n + 1}" for n in range(len(self.include))]
+        points = checked_settings(space, operating, dict(zip(places, self.include, strict=True)))
+        if self.method == "grid":
+            steps = (
+                self.steps
+                if isinstance(self.steps, dict)
+                else dict.fromkeys(space.varied, self.steps)
+            )
+            points += grid(
+                space, {n: x for name, x in steps.items() for n in operating.each([name]) if x}
+            )
+        return list({repr(point): point for point in [*points, *self.rows]}.values())
+
+    def with_rows(self, space: Space, operating: OperatingPoints) -> "Design":
+        """With those of its file."""
+        given = read_settings(Path(str(self.file)), space, operating, self.sheet, self.decimal)
+        return self.model_copy(update={"rows": checked_settings(space, operating, given)})
+
+
+def read_settings(
+    path: Path, space: Space, operating: OperatingPoints, sheet: str | None, decimal: str | None
+) -> dict[str, Point]:
+    """A table's rows in the campaign's units, by their places in the file."""
+    from edu.tables import read_table
+
+    path, names = path.expanduser(), [*space.names, *operating.own]
+    words = [n for n in names if space.parameters[operating.each([n])[0]].is_words]
+    shared = [name for name in space.varied if not operating.owner(name)]
+    options: dict[str, Any] = {"sheet": sheet, "decimal": DECIMAL_MARKS[decimal]}
+    table = read_table(path, shared or space.varied, names, words, **options)
+    if not table.rows:
+        raise UserError(f"{path} has a header but no runs. Check that it is the right file.")
+    for row in (row for row in table.rows if row.percent):
+        raise UserError(
+            f"{row.place}: {min(row.percent)} has a percent sign. Write a plain number."
+        )
+    given = {
+        row.place: row.numbers | {n: x for n, x in row.words.items() if x} for row in table.rows
+    }
+    for name, unit in table.units.items():
+        wanted = operating.parameters[operating.each([name])[0]].unit
+        if (factor := units.factor(unit, wanted) if wanted else 1) is None:
+            raise UserError(
+                f"{path} gives {name} in '{unit}', and the campaign in '{wanted}'. Convert the "
+                "column, or spell the unit alike."
+            )
+        for own in (own for own in given.values() if name in own and factor != 1):
+            own[name] = float(f"{float(own[name]) * factor:.15g}")
+    return given
+
+
+def checked_settings(
+    space: Space, operating: OperatingPoints, given: Mapping[str, Any]
+) -> list[Point]:
+    """From settings by their places in a file."""
+    points: dict[str, tuple[str, Point]] = {}
+    for place, own in given.items():
+        try:
+            point = _setting(space, operating.completed(own))
+            if repr(point) in points:
+                raise UserError(
+                    f"it repeats {points[repr(point)][0].rpartition(', ')[2]}. Keep one."
+                )
+        except ValueError as error:
+            raise UserError(f"{place}: {error}") from None
+        points[repr(point)] = place, point
+    return [point for _, point in points.values()]
 
 
 def as_typed(value: Any) -> Any:
@@ -117,7 +221,7 @@ def as_typed(value: Any) -> Any:
         raise ValueError(f"the comma in '{text}' may mark decimals or thousands. Use a point.")
     if not _NUMBER.fullmatch(text):
         return value.strip()
-    return int(text) if text.lstrip("+-").isdigit() else float(text)
+    return number(text)
 
 
 @lru_cache(maxsize=256)

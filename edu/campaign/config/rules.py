@@ -83,14 +83,19 @@ def _is_consistent(config: "Config") -> None:
         raise ValueError("stop.good_cells: a table needs conditions. Name them in objective.per.")
     if config.design.include:
         config.design.included(config.space(), config.operating)
-    if len(config.design.include) > config.budget:
+    if len(config.design.include) > config.budget and not config.design.is_given:
         raise ValueError(
             f"design.include has {len(config.design.include)} settings, more than the budget "
             f"({config.budget}). Raise the budget."
         )
-    if config.design_size > max(config.budget, config.coarse.runs if config.coarse else 0):
+    is_growing = config.is_sweep and config.design.is_given  # its budget follows the design
+    if (
+        config.design_size > max(config.budget, config.coarse.runs if config.coarse else 0)
+        and not is_growing
+    ):
+        what = f"the {config.design.method}" if config.design.is_given else "design.size"
         raise ValueError(
-            f"design.size ({config.design_size}) is more than the budget ({config.budget}), "
+            f"{what} ({config.design_size}) is more than the budget ({config.budget}), "
             "which includes it. Lower the one or raise the other."
         )
 
@@ -112,7 +117,7 @@ def _has_sound_formulas(config: "Config") -> None:
     for key, names in users.items():
         for name in (name for name in names if name not in others):
             operating.check_output(name, key)
-    if not config.solver_outputs:
+    if not (config.solver_outputs or config.is_sweep):
         raise ValueError("objective: it uses no output of the solver. Mend its formula.")
 
 

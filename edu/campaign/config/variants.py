@@ -10,10 +10,11 @@ from edu.schema import Section, merged
 from edu.solvers.proof import Proof
 from edu.space.operating import SECTIONS
 
-Fidelity = Literal["fine", "coarse"]
+Fidelity = Literal["fine", "coarse", "related"]
 PREPARE = "prepare"
 _SHAPE = ("nodes", "tasks", "cpus_per_task", "memory")
-_INHERITED = ("template", "constants", "verbatim", "licence_pattern", "harmless_pattern")
+_PATTERNS = ("licence_pattern", "fatal_pattern", "harmless_pattern")
+_INHERITED = ("template", "constants", "verbatim", *_PATTERNS)
 
 
 class Variant(NamedTuple):

@@ -43,6 +43,8 @@ class Start:
     """Of the run, that was done before."""
     folder: str = ""
     """Where it ran, which tells a copied record from the original."""
+    nearest: str | None = None
+    """The name of the case that it may start from; empty if there was none."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class End:
     share: float | None = None
     needs_proof: bool = False
     """Something spoke against it that only the solver's own proof of finishing outweighs."""
+    signalled_at: float | None = None
+    afresh: bool = False
+    """It only rendered the case again, so no earlier step counts as done."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,10 @@ class Attempt:
 
     def close(self, end: End) -> None:
         write_once(self.file("end.json"), to_json(asdict(end)))
+
+    def fall_short(self) -> None:
+        """Note that the end which it may have reached has been moved."""
+        write_once(self.file("short.json"), to_json({"outcome": "stopped"}))
 
     def vindicate(self) -> None:
         """Note that its files, looked at again, show that it finished after all."""

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import sys
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,8 @@ class _Manifest:
     template_digests: dict[str, str | None] = field(default_factory=dict)
     heir: Heir | None = None
     data_digest: str = ""
+    has_typed_values: bool = False
+    former: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,10 @@ class Campaign:
     format: int = FORMAT
     heir: Heir | None = None
     data_digest: str = ""
+    has_typed_values: bool = True
+    """False while its cases are those of a release in which `false` was a word like any other."""
+    former: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For each parameter that was a constant, the value that it had: by point, or else at ""."""
 
     @classmethod
     def read(cls, directory: Path) -> "Campaign | None":
@@ -99,7 +106,7 @@ class Campaign:
 
     @property
     def format_needed(self) -> int:
-        return FORMAT if self.config.needs_format_3 else 2
+        return FORMAT if self.config.needs_format_3 or self.former else 2
 
     def manifest(self) -> dict[str, Any]:
         manifest = {
@@ -116,7 +123,8 @@ class Campaign:
             "template_digests": digests,
             "heir": self.heir and asdict(self.heir),
         }
-        more["data_digest"] = self.data_digest
+        more |= {"data_digest": self.data_digest, "has_typed_values": self.has_typed_values}
+        more["former"] = self.former
         return manifest | {key: value for key, value in more.items() if value}
 
     @cached_property
@@ -151,6 +159,31 @@ class Campaign:
     def data(self) -> dict[str, Curve]:
         """The measured curves: the folder's copy, or the user's own files until that is made."""
         return load_curves(self.data_file, is_measured=True) or measured(self.config)
+
+    def fixed_values(self, rendered: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Of one variant, or of a case that was `rendered` so: what its template has beside the
+        parameters. That is its defaults, the constants, and its operating point's values."""
+        from edu.templates.template import Template, template_context
+
+        config, folder = self.config, self.template_folder
+        defaults = Template(folder).defaults if folder and folder.is_dir() else {}
+        constants = (rendered or {}).get("constants", config.simulator.constants)
+        return defaults | template_context(config.operating_values, constants)
+
+    def holding_its_parameters(self, config: Config) -> Config:
+        """`config`, with those of its constants fixed as parameters that are parameters here."""
+        gone = self.config.parameters_as_typed.keys() - config.parameters_as_typed.keys()
+        gone -= config.particular_names
+        fixed = Campaign(self.directory, config).fixed_values() if gone else {}
+        own = [name for name in self.config.parameters_as_typed if name in gone & fixed.keys()]
+        return config.holding({name: fixed[name] for name in own})
+
+    def completed(self, number: int, point: Point) -> Point:
+        """With the parameters that there have been since it was proposed."""
+        former = {name: own.get(str(number), own[""]) for name, own in self.former.items()}
+        return self.config.operating.completed(
+            point | {n: x for n, x in former.items() if n not in point}
+        )
 
     def template_at(self, digest: str | None) -> Path | None:
         return self.directory / "templates" / digest[:12] if digest else None
@@ -255,6 +288,14 @@ class Campaign:
         """Only their paths, which are slow to build by the thousand."""
         return {}
 
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """For what higher floors find slow to work out again."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     def _describe(self, number: int, part: str) -> dict[str, Any]:
         proposal = self.proposal_of(number)
         digest = self.at(proposal["fidelity"], part).reading_digest
@@ -266,7 +307,7 @@ class Campaign:
         if case not in self._proposals:
             for batch in self.batches():
                 for number, point in zip(batch.cases, batch.points, strict=True):
-                    params = self.config.operating.completed(point)
+                    params = self.completed(number, point)
                     about = {"params": params, "batch": batch.number, "fidelity": batch.fidelity}
                     self._proposals[number] = about
         if case not in self._proposals:
@@ -358,7 +399,11 @@ def open_campaign(path: Path, *, started: bool = True) -> Campaign:
         raise UserError(f"{directory} has no {MANIFEST}. Give a campaign's folder or its file.")
     config = load_config([path])
     if campaign := Campaign.read(config.folder):
-        if edited := _differences(campaign.config.to_dict(), config.to_dict()):
+        typed = campaign.holding_its_parameters(config).to_dict()
+        typed |= (
+            {"budget": campaign.config.budget} if config.is_sweep and config.design.is_given else {}
+        )
+        if edited := _differences(campaign.config.to_dict(), typed):
             print(
                 f"edu: note: {path} differs from the campaign in force, in {', '.join(edited)}. "
                 f"That is not used here. `snakemake` or `edu apply {path}` puts it into force.",

@@ -20,6 +20,7 @@ __all__ = ["Attempt", "Case", "End", "Outcome", "Record", "Result", "Start", "ta
 Status = Literal["ok", "misfire", "failed"]
 # What programs find in cases/NNNN/result.json.
 PUBLIC_KEYS = ("status", "outputs", "units", "reason", "source", "log_tail")
+_STANDING = "standing.json"
 _RECORD_NAME = re.compile(r"\d+\.\w+\.json|rendered\.json|submitted")
 
 
@@ -193,9 +194,24 @@ class Case:
         if (found := self._find(name)) != self.records / name:
             write_once(self.records / name, found.read_bytes())
 
-    def reopen(self) -> None:
-        """Take back the result, if there is one, and let the faults so far no longer count."""
+    def standing_in(self) -> Record | None:
+        """The result that holds while edited `after` steps are due, and if they fail."""
+        return load(Record, self.records / _STANDING)
+
+    def fall_back(self) -> bool:
+        """To that result, if there is one."""
+        if record := self.standing_in():
+            write_once(self.record_file, to_json(asdict(record)))
+            self._publish(record.result)
+        return record is not None
+
+    def reopen(self, stands: bool = False) -> None:
+        """Take back the result, unless it `stands` meanwhile. The faults so far no longer count."""
         self.adopt()
+        if not stands:
+            (self.records / _STANDING).unlink(missing_ok=True)
+        elif record := self.stored():
+            replace_file(self.records / _STANDING, to_json(asdict(record)))
         for place in (self.records, self.logs):
             (place / "submitted").unlink(missing_ok=True)
         if last := self.last_attempt():
@@ -205,7 +221,8 @@ class Case:
             if self._has_public_result():
                 self.result_file.unlink()
             self.record_file.unlink(missing_ok=True)
-            self.curves_file.unlink(missing_ok=True)
+            if not stands:
+                self.curves_file.unlink(missing_ok=True)
 
     def _record_files(self) -> dict[str, Path]:
         own = {name: self.records for name in names_in(self.records)}
@@ -221,6 +238,9 @@ class Case:
             end = load(End, places[ending] / ending) if ending in places else None
             if end and f"{number}.finished.json" in places:
                 end = replace(end, outcome="finished", reason="")
+            if end and f"{number}.short.json" in places:
+                reason = "its end has been moved"
+                end = replace(end, outcome="stopped", reason=reason, exit_code=1, progressed=True)
             found.append(Attempt(place, int(number), start, end, self.folder))
         return sorted(found, key=lambda attempt: attempt.number)
 

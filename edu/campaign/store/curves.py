@@ -19,6 +19,7 @@ def digest_of_curves(curves: Mapping[str, Curve]) -> str:
         total.update(
             f"{name} {curve.unit} ".encode() + curve.abscissae.tobytes() + curve.y.tobytes()
         )
+        total.update(b"" if curve.order is None else curve.order.tobytes())
     return total.hexdigest()[:12] if curves else ""
 
 
@@ -29,6 +30,7 @@ def save_curves(file: Path, curves: Mapping[str, Curve]) -> None:
         return
     arrays = {f"y {name}": curve.y for name, curve in curves.items()}
     arrays |= {f"x {name}": curve.x for name, curve in curves.items() if curve.x is not None}
+    arrays |= {f"order {name}": x.order for name, x in curves.items() if x.order is not None}
     arrays |= {f"unit {name}": np.array(curve.unit) for name, curve in curves.items()}
     np.savez(buffer := io.BytesIO(), **arrays)  # type: ignore[arg-type]
     replace_file(file, buffer.getvalue())
@@ -46,6 +48,7 @@ def load_curves(file: Path, *, is_measured: bool = False) -> dict[str, Curve]:
                 arrays[f"y {name}"],
                 str(arrays[f"unit {name}"]),
                 is_measured,
+                order=arrays.get(f"order {name}"),
             )
             for name in names
         }

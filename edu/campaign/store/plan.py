@@ -9,11 +9,10 @@ from functools import cached_property
 from edu.campaign.config import PREPARE, Variant
 from edu.campaign.store.batches import VERIFY
 from edu.campaign.store.campaign import Campaign
-from edu.campaign.store.judgements import ending
 from edu.campaign.store.records import Fidelity, Name, parsed
 from edu.campaign.store.runs import recorded_runs
+from edu.campaign.store.views import ending
 from edu.space.designs import settings_left
-from edu.space.linear import LinearLimit
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,8 @@ def make_plan(campaign: Campaign, *, run_again: Collection[Name] = ()) -> Plan:
         while left > 0:
             if not batches and config.design_size:
                 number, size = 0, min(config.design_size, left)
+            elif config.is_sweep:  # where no run waits for another's result
+                number, size = max(batches, default=0) + 1, left
             else:
                 number = max(batches, default=0) + 1
                 size = 1 if config.search.asynchronous else min(config.search.batch_size, left)
@@ -110,9 +111,7 @@ def _room(campaign: Campaign, fidelity: Fidelity, wanted: int) -> int:
         len(span.choices) or (span.high - span.low + 1 if span.integer else math.inf)
         for span in config.varied.values()
     ]
-    ties = sum(
-        LinearLimit.parse(text, list(config.parameters)).equal for text in config.linear_limits
-    )
+    ties = len(config.space().dependent) if config.constraints else 0
     if wanted <= 0 or sizes.count(math.inf) > ties:
         return wanted
     runs = [run for run in recorded_runs(campaign) if config.can_place(run.params)]

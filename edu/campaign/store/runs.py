@@ -10,8 +10,8 @@ from edu.campaign.store.batches import VERIFY
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case, Record, Result
 from edu.campaign.store.curves import load_curves
-from edu.campaign.store.judgements import optima, worst
 from edu.campaign.store.records import Fidelity, Name, load, name_of
+from edu.campaign.store.views import OPTIMA, WORST, by_case
 from edu.formulas import Curve
 from edu.goal.penalties import evident
 from edu.goal.trade_off import is_unbeaten
@@ -100,13 +100,17 @@ def recorded_runs(campaign: Campaign) -> list[Run]:
     for file in campaign.import_files():
         for imported in (load(_Import, file) or _Import([])).runs:
             runs.append(_imported(campaign, -len(runs) - 1, imported, withdrawn))
-    operating = campaign.config.operating
+    return runs + proposed_runs(campaign)
+
+
+def proposed_runs(campaign: Campaign) -> list[Run]:
+    runs, withdrawn, operating = [], campaign.withdrawals(), campaign.config.operating
     for batch in campaign.batches():
         for number, point in zip(batch.cases, batch.points, strict=True):
             run = Run(
                 number,
                 batch.number,
-                operating.completed(point),
+                campaign.completed(number, point),
                 fidelity=batch.fidelity,
                 verifies=batch.method == VERIFY,
             )
@@ -117,12 +121,11 @@ def recorded_runs(campaign: Campaign) -> list[Run]:
 
 def _case(campaign: Campaign, point: Run, part: str) -> Run:
     case = campaign.case(point.case, part)
-    if record := case.stored():
+    if record := case.stored() or case.standing_in():
         stale = _is_stale(campaign, case, record)
         curves = case.curves() if campaign.config.derived else {}
-        return replace(
-            point, params=record.params, **record.result.facts, stale=stale, curves=curves
-        )
+        params = campaign.config.params_of(part, point.params) | record.params
+        return replace(point, params=params, **record.result.facts, stale=stale, curves=curves)
     run = replace(point, params=campaign.config.params_of(part, point.params)) if part else point
     if mishap := campaign.mishap(point.case):
         reason = f"prepare: {mishap.reason}"
@@ -139,7 +142,7 @@ def _imported(
     results = {
         p: each.loaded(campaign) for p, each in imported.cases.items() if p in campaign.parts
     }
-    run = Run(number, IMPORTED_BATCH, config.operating.completed(imported.params), **facts)
+    run = Run(number, IMPORTED_BATCH, campaign.completed(number, imported.params), **facts)
     if campaign.heir and not imported.cases:
         results = {campaign.heir.name: facts}
     cases = {
@@ -186,7 +189,7 @@ def with_formulas(campaign: Campaign, runs: list[Run]) -> list[Run]:
     inputs = set(config.formulas.inputs(objectives))
 
     def computed(run: Run) -> Run:
-        outputs, reasons = formulas[run.fidelity].apply(
+        outputs, reasons = formulas.get(run.fidelity, formulas["fine"]).apply(
             run.params, run.outputs, run.curves | campaign.data
         )
         faults = [reasons[name] for name in objectives if name in reasons]
@@ -236,11 +239,11 @@ def _judged(campaign: Campaign, runs: list[Run]) -> list[Run]:
     counts = _counting(campaign, runs, np.array(values))
     least = None
     if goal.is_relative:
-        known = optima(campaign)
+        known = by_case(campaign, OPTIMA)
         least = np.array([known.get(run.case, math.nan) for run in runs])
     judged = np.where(counts, values, np.nan)
     if campaign.config.varies:  # so that a run is judged only once it has been collected
-        noted = worst(campaign)
+        noted = by_case(campaign, WORST)
         runs = [
             replace(run, worst=noted.get(run.case, {}) if run.status == "ok" else {})
             for run in runs
@@ -272,8 +275,9 @@ def _counting(campaign: Campaign, runs: list[Run], values: np.ndarray) -> np.nda
 
 
 def best_of(campaign: Campaign, runs: list[Run]) -> Run | None:
-    """The best run, among the tolerable ones if there are any."""
-    return next(iter(best_first(campaign, runs)), None)
+    """The best run that keeps to the limits, among the tolerable ones if there are any."""
+    best, goal = best_first(campaign, runs)[:1], campaign.config.objective.as_goal()
+    return best[0] if best and goal.within_limits([best[0].judged])[0] else None
 
 
 def best_first(campaign: Campaign, runs: list[Run]) -> list[Run]:

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
+from fnmatch import fnmatch
 from pathlib import Path
 
 SUFFIXES = (".py", ".sh", ".bash", ".awk", ".pl", ".m", ".R", ".jl", ".gp", ".java", ".jou")
@@ -20,6 +21,26 @@ def scripts_of(template: Path, commands: Sequence[str]) -> list[list[str]]:
         if _is_script(file)
     }
     return [_reached(command, texts) for command in commands]
+
+
+def solvers_scripts(template: Path, commands: Sequence[str]) -> set[str]:
+    """Those that the commands may reach in any way, as by a Makefile, a deck or a glob."""
+    files = [
+        x for x in sorted(template.rglob("*")) if x.is_file() and x.stat().st_size < _MAX_BYTES
+    ]
+    files = [x for x in files if not re.match(r"(?i)readme|.*\.(md|rst)$", x.name)]
+    decks = [file.read_text(errors="replace") for file in files if not _is_script(file)]
+    names = [str(file.relative_to(template)) for file in files if _is_script(file)]
+    found = set().union(*scripts_of(template, [*commands, *decks]))
+    texts = [*commands, *((template / name).read_text(errors="replace") for name in found)]
+    globs = re.findall(r"[\w./-]*\*[\w.*-]*\.\w+|\w[\w./-]*/\*", "\n".join(texts))
+    words = re.findall(r"\w+", " ".join(commands))
+    named = [
+        name
+        for name in names
+        if Path(name).stem in words or any(fnmatch(name, x.removeprefix("./")) for x in globs)
+    ]
+    return found.union(*scripts_of(template, named))
 
 
 def _is_script(file: Path) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,14 +32,18 @@ def solve_grid(
     steps: Mapping[str, int],
     conditions: Sequence[Condition] = (),
     advance: Callable[[int, int], None] | None = None,
+    at: Mapping[str, Sequence[Any]] | None = None,
+    max_step: Mapping[str, float] | None = None,
 ) -> Grid:
-    """`steps` is the number of values along each of the grid's parameters."""
+    """`steps` is the number of values along each of the grid's parameters, unless `at` has them."""
     _refuse_unusable(findings, steps, conditions)
-    own = [Condition.of(limit) for limit in findings.config.space().constraints]
+    own = [Condition.of(limit) for limit in findings.config.space().linear]
     left = {
         name: _narrowed(name, span, [*conditions, *own]) for name, span in findings.spans.items()
     }
-    axes = {name: sweep(left[name], count) for name, count in steps.items()}
+    axes = {name: (at or {}).get(name) or sweep(left[name], count) for name, count in steps.items()}
+    for name, value in ((n, x) for n in at or () for x in axes[n] if not left[n].allows(x)):
+        raise UserError(f"--at: {name} cannot be {value}, as it is {left[name].describe()}.")
     pinned = {name: span.choices[0] for name, span in left.items() if span.is_fixed}
     for name in findings.goal.per:
         if name not in axes and name not in pinned:
@@ -48,7 +53,9 @@ def solve_grid(
             )
     cells = [pinned | dict(zip(axes, cell, strict=True)) for cell in product(*axes.values())]
     limits = _limits(findings.spans, left, conditions, held=list(cells[0]))
-    table = findings.surrogate.table(cells, where=limits, progress=advance)
+    table = findings.surrogate.table(
+        cells, where=limits, progress=advance, max_step=max_step, fill=True
+    )
 
     names = list(dict.fromkeys([*axes, *findings.spans]))
     predicted = table.drop(columns=names).rename(columns=lambda name: name.removeprefix("table_"))
@@ -125,6 +132,6 @@ def _limits(
             reach = sum(
                 abs(f) * (spans[name].high - spans[name].low) for name, f in factors.items()
             )
-            bound = each.bound - 1e-9 * reach * (each.relation == "<")
+            bound = each.bound - 1e-7 * reach * (each.relation == "<")
             limits.append(LinearLimit(factors, bound, each.text, equal=each.relation == "="))
     return limits

@@ -5,6 +5,7 @@ from itertools import compress
 from typing import Any
 
 from edu.campaign.store.runs import Run, best_first
+from edu.errors import UserError
 from edu.exchange.lookup.where import Condition
 from edu.findings.findings import Findings
 from edu.findings.quantities import counted
@@ -29,9 +30,12 @@ def simulated_within(findings: Findings, conditions: Sequence[Condition]) -> lis
 
     def is_within(run: Run) -> bool:
         row = {name: cell for name, cell in columns.row(run).items() if cell is not None}
+        row |= {columns.outputs[name]: value for name, value in run.worst.items()}
         holds = all(condition.holds(row) for condition in conditions)
         return holds and bool(goal.within_limits([run.judged])[0])
 
+    if findings.config.is_sweep:
+        raise UserError("A sweep has no best runs. Add an objective, or filter the report's runs.")
     runs = list(filter(is_within, best_first(findings.campaign, findings.scored)))
     if goal.trade_off and runs:
         judged = [run.judged for run in runs]
@@ -83,7 +87,8 @@ def _verdict(findings: Findings, runs: list[Run]) -> str:
     if not findings.scored:
         return "No run has given a result yet."
     if not runs:
-        return "No simulated run lies within these limits. --grid predicts settings that may."
+        hint = "" if findings.goal.trade_off else " --grid predicts settings that may."
+        return f"No simulated run lies within these limits.{hint}"
     tolerable = sum(run.tolerable for run in runs)
     where = "on the front " * bool(findings.goal.trade_off)
     return (

@@ -1,7 +1,9 @@
 """The feed-forward table as it is handed over: CSV, netCDF, JSON and a picture in the terminal."""
 
+import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edu.errors import UserError
 from edu.exchange.lookup.grid import Grid
 from edu.files import replace_file
 from edu.findings.findings import Findings
@@ -21,11 +24,18 @@ from edu.steps.collect import netcdf_name
 from edu.tables import write_csv
 
 # After the released columns; the first two are there only with `objective.prefer`.
-MORE = ("preferred", "saved", "p_run", "p_between", "jump")
+MORE = ("preferred", "saved", "p_run", "p_between", "jump", "filled")
 
 
 class LookupTable:
-    def __init__(self, findings: Findings, grid: Grid, where: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        findings: Findings,
+        grid: Grid,
+        where: Sequence[str] = (),
+        max_step: Mapping[str, float] | None = None,
+    ) -> None:
+        self.max_step = dict(max_step or {})
         self.findings, self.grid, self.where = findings, grid, list(where)
         self.chances = grid.predicted["p_tolerable"].to_numpy()
         self.verdicts = grid.predicted["verdict"].tolist()
@@ -54,10 +64,23 @@ class LookupTable:
             ("verdict", self.verdicts, ""),
             ("source", [source] * len(self.verdicts), ""),
             *((name, grid.predicted[name], units.get(name, "")) for name in more),
+            *((f"predicted_{n}", x, findings.quantity(n).unit) for n, x in self._limited().items()),
         ):
             while name in self.columns:
                 name = f"lookup_{name}"
             self.columns[name], self.units[name] = np.asarray(values), unit
+
+    def _limited(self) -> dict[str, np.ndarray]:
+        findings, settings = self.findings, self.grid.settings
+        is_set = np.isfinite(self.chances)
+        found = {}
+        for name in (name for name in findings.goal.limits if name != findings.output.name):
+            found[name] = np.full(len(settings), np.nan)
+            with warnings.catch_warnings(action="ignore"), suppress(UserError):  # no run has it
+                found[name][is_set] = findings.surrogate.predict(settings[is_set], output=name)[
+                    "mean"
+                ]
+        return found
 
     def rows(self) -> list[dict[str, Any]]:
         spans = self.findings.spans
@@ -81,7 +104,7 @@ class LookupTable:
             "grid": list(self.grid.axes),
             "cells": self.rows(),
             "units": {name: unit for name, unit in self.units.items() if unit},
-            "notes": self.notes,
+            "notes": [*self.notes, *filter(None, [self.mending])],
         }
 
     @property
@@ -105,6 +128,28 @@ class LookupTable:
             f"{shown.in_words(plain)} over all tolerable settings: the preference "
             f"{'saves' if prefer.sign > 0 else 'gains'} {shown.in_words(saved)}."
         )
+
+    @property
+    def mending(self) -> str:
+        """What was filled in, and what a limit on the step costs."""
+        predicted, said = self.grid.predicted, []
+        if count := int(predicted["filled"].sum()):
+            cells = counted(count, "cell")
+            said.append(f"{cells} with no good setting took the neighbours', marked `filled`.")
+        if self.max_step:
+            parameters, free = self.findings.parameters, predicted["p_free"] >= VERDICTS["good"]
+            most = " and ".join(
+                f"{n} by {parameters[n].in_words(x)}" for n, x in self.max_step.items()
+            )
+            now = predicted["p_tolerable"] >= VERDICTS["good"]
+            said.append(
+                f"Between neighbours, the table changes {most} at most. With that limit "
+                f"{now.sum()} cells are likely to be tolerable, and without it {free.sum()}."
+            )
+            if (quantity := self.findings.preferred) and (both := predicted[now & free]).size:
+                means = (f"{both[name].mean():.4g}" for name in ("preferred", "preferred_free"))
+                said.append("In both, {} averages {} against {}.".format(quantity.name, *means))
+        return " ".join(said)
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -131,6 +176,7 @@ class LookupTable:
             f"Good means a chance of {VERDICTS['good']:.0%} or more that {criterion}.",
             *self._chance_map(),
             self.saving,
+            self.mending,
             self.interpolation,
             *self.notes,
         ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from edu.campaign.store.batches import VERIFY, Batch
 from edu.campaign.store.runs import Run
+from edu.campaign.store.views import goal_grounds, is_for_today
 from edu.errors import UserError
 from edu.exchange.lookup.table import LookupTable
 from edu.findings.findings import Findings
@@ -42,6 +43,7 @@ def checks(findings: Findings) -> list[Check]:
     return [
         Check(runs[case], Prediction(**predicted))
         for batch in findings.campaign.batches()
+        if is_for_today(findings.campaign, batch)
         for case, predicted in zip(batch.cases, batch.fit.get("predictions", ()), strict=False)
         if case in runs and predicted["output"] == findings.output.name
     ]
@@ -104,7 +106,7 @@ def queue_checks(table: LookupTable, count: int, *, spread: bool = False) -> lis
         points=[points[row] for row in rows],
         method=VERIFY,
         seed=campaign.config.seed,
-        fit={"predictions": list(map(asdict, predictions))},
+        fit={"predictions": list(map(asdict, predictions)), "goal": goal_grounds(campaign)},
     )
     campaign.record(batch)
     runs = [Run(n, batch.number, point) for n, point in zip(batch.cases, batch.points, strict=True)]

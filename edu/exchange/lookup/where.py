@@ -10,10 +10,10 @@ import numpy as np
 from edu.errors import UserError, suggestion
 from edu.space.linear import LinearLimit, split_at
 from edu.space.space import Parameter
+from edu.values import keeps_to
 
 _SPELLINGS = {"≤": "<=", "=<": "<=", "≥": ">=", "=>": ">=", "==": "="}
 _OPERATORS = r"<=|>=|=<|=>|==|!=|[<>=≤≥]"
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -58,20 +58,15 @@ class Condition:
     def of(cls, limit: LinearLimit) -> "Condition":
         return cls(limit.coefficients, "=" if limit.equal else "<=", limit.bound, limit.text)
 
-    def excess(self, values: Mapping[str, Any]) -> np.ndarray:
-        """How far past the limit each point is. It holds where that is 0 or less, and not NaN."""
+    def holds(self, values: Mapping[str, Any]) -> np.ndarray:
         if self.word is not None:
             (name,) = self.coefficients
-            return (np.asarray(values.get(name), dtype=str) != self.word).astype(float)
+            return np.asarray(values.get(name), dtype=str) == self.word
         terms = [f * np.asarray(values.get(name, np.nan)) for name, f in self.coefficients.items()]
-        gap = np.sum(terms, axis=0) - self.bound
-        slack = _ROUNDING * np.abs(terms).sum(axis=0)
+        gap, size = np.sum(terms, axis=0) - self.bound, np.abs(terms).sum(axis=0)
         if self.relation == "<":
-            return gap + slack + np.finfo(float).tiny
-        return (np.abs(gap) if self.relation == "=" else gap) - slack
-
-    def holds(self, values: Mapping[str, Any]) -> np.ndarray:
-        return self.excess(values) <= 0
+            return np.isfinite(gap) & ~keeps_to(-gap, size)
+        return np.asarray(keeps_to(np.abs(gap) if self.relation == "=" else gap, size))
 
 
 def _not_a_number(name: str, span: Parameter) -> UserError:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from edu.space.space import Space
+from edu.space.spread import spread_order
 
 # From trials (cells, k, d), and the rows of those cells, to values (cells, k). More is better.
 Merit = Callable[[np.ndarray, slice], np.ndarray]
@@ -29,11 +30,7 @@ class Cells:
 
     def guides(self, count: int) -> tuple["Cells", np.ndarray]:
         """Some of the cells, spread out, and for every cell the rows of its four nearest guides."""
-        places = self.places
-        rows, gaps = [0], np.full(len(self), np.inf)
-        while len(rows) < count:
-            gaps = np.minimum(gaps, ((places - places[rows[-1]]) ** 2).sum(axis=1))
-            rows.append(int(gaps.argmax()))
+        rows = spread_order(places := self.places, 0, count)
         guides = Cells(self.space, self.points[rows], np.flatnonzero(~self.free).tolist(), self.rng)
         return guides, KDTree(places[rows]).query(places, 4)[1]
 

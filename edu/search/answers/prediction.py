@@ -62,12 +62,23 @@ def p_tolerable(judge: Judge, x: np.ndarray, scatter: bool = False) -> np.ndarra
     return chance
 
 
-def leave_one_out(beliefs: Beliefs, count: int) -> dict[str, np.ndarray]:
+def outside_the_runs(beliefs: Beliefs, x: np.ndarray) -> dict[str, np.ndarray]:
+    """By parameter, which points lie beyond all runs by more than the gap between two of them."""
+    runs, space = beliefs.x[beliefs.ok], beliefs.space
+    gap = np.where(space.discrete, 1e-6, np.clip(2 / len(runs), 0.02, 0.1))
+    beyond = (x < np.maximum(runs.min(0) - gap, min(runs.min(), 0) - 1e-6)) | (
+        x > np.minimum(runs.max(0) + gap, max(runs.max(), 1) + 1e-6)
+    )
+    return {name: beyond[:, space.columns([name])].any(axis=1) for name in space.varied}
+
+
+def leave_one_out(beliefs: Beliefs, count: int, output: str) -> tuple[Any, dict[str, np.ndarray]]:
     """Of the finished among the first `count` runs. Hyperparameters are those of all the runs, so
     the errors are a little optimistic."""
     if not beliefs.ok.any():
-        return dict.fromkeys(("observed", "mean", "sd"), np.empty(0))
-    x, told = beliefs.x[:count], beliefs.told[:count]
+        return [], dict.fromkeys(("observed", "mean", "sd"), np.empty(0))
+    x = beliefs.x[:count]
+    told = np.where(np.isfinite(beliefs.told), beliefs.columns.get(output, np.nan), np.nan)[:count]
 
     def left_out(name: str, gp: OutputModel, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         mean, sd = _at(x, scatter=True)(name, gp, slice(None))
@@ -75,8 +86,8 @@ def leave_one_out(beliefs: Beliefs, count: int) -> dict[str, np.ndarray]:
         mean[:, ok], sd[:, ok] = (each[:, : ok.sum()] for each in gp.leave_one_out())
         return mean[:, rows], sd[:, rows]
 
-    columns = {"observed": told} | moments(beliefs, x, beliefs.goal.output, left_out)
-    return {name: column[np.isfinite(told)] for name, column in columns.items()}
+    columns = {"observed": told} | moments(beliefs, x, output, left_out)
+    return np.isfinite(told), {name: column[np.isfinite(told)] for name, column in columns.items()}
 
 
 def _at(x: np.ndarray, scatter: bool) -> Marginals:

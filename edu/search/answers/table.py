@@ -1,23 +1,27 @@
 """The table of settings, with each cell's verdict and the ratings of the points between cells."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from edu.errors import UserError
 from edu.search.answers.cells import Cells
-from edu.search.answers.choosing import Progress, choose
+from edu.search.answers.choosing import Progress, choose, merit_of
 from edu.search.answers.prediction import moments, p_tolerable
 from edu.search.answers.rating import Costs, Judge
+from edu.search.answers.smoothing import filled, smoothed
 from edu.search.beliefs.beliefs import Beliefs
 from edu.space.space import Space
+from edu.space.spread import even_points, spread_order
 
 # Each verdict, and the least chance of being tolerable that earns it.
 VERDICTS = {"good": 0.8, "uncertain": 0.5, "no good setting": 0.0}
 OUTSIDE = "outside the limits"
+_GUIDES = 40
 
 
 def verdict(chance: float) -> str:
@@ -31,7 +35,12 @@ def may_be_good(beliefs: Beliefs) -> bool:
 
 
 def table(
-    beliefs: Beliefs, given: Any, constraints: Iterable[Any] = (), progress: Progress | None = None
+    beliefs: Beliefs,
+    given: Any,
+    constraints: Iterable[Any],
+    progress: Progress | None,
+    steps: Mapping[str, float],
+    fill: bool,
 ) -> pd.DataFrame:
     """See `Optimizer.table`."""
     if beliefs.goal.trade_off:
@@ -49,6 +58,20 @@ def table(
     judge = Judge(beliefs, cells.points)
     costs = Costs(beliefs, cells.free) if beliefs.goal.prefer else None
     best = choose(cells, judge, costs, progress)
+    more, inside = {}, space.feasible(best)
+    links = _neighbours(best[:, ~cells.free], space.words[~cells.free])
+    links = links[inside[links].all(axis=1)]
+    holes = np.zeros(len(best), dtype=bool)
+    if fill or steps:
+        chances = p_tolerable(judge, best)
+    if fill:
+        holes = ~inside | (chances < VERDICTS["uncertain"])
+        best, before = filled(cells, best, links, holes), best
+        best = np.where(inside[:, None], best, before)
+        holes = (best != before).any(axis=1)
+    if steps:
+        more = {"p_free": chances} | ({"preferred_free": costs.values(best)} if costs else {})
+        best = smoothed(cells, best, links, holes, merit_of(judge, costs), steps)
     columns = moments(beliefs, best, beliefs.goal.output) | {
         "p_tolerable": p_tolerable(judge, best),
         "p_run": p_tolerable(judge, best, scatter=True),
@@ -61,7 +84,8 @@ def table(
         saved = costs.sign * (_usual(cells, judge, costs, best) - columns["preferred"])
         columns["saved"] = np.where(columns["p_tolerable"] < VERDICTS["uncertain"], np.nan, saved)
     inside = space.feasible(best)
-    columns = {name: np.where(inside, values, np.nan) for name, values in columns.items()}
+    columns = {name: np.where(inside, values, np.nan) for name, values in (columns | more).items()}
+    columns |= {"filled": holes} if fill else {}
     most = 1.0 if may_be_good(beliefs) else VERDICTS["uncertain"]
     columns["verdict"] = np.array([verdict(p) for p in np.minimum(columns["p_tolerable"], most)])
 
@@ -109,14 +133,29 @@ def _halfway(
 
 
 def _usual(cells: Cells, judge: Judge, costs: Costs, best: np.ndarray) -> np.ndarray:
-    """The preferred quantity's mean over each cell's tolerable settings."""
-    settings = cells.space.sample(128, cells.rng)
-    chances = cells.values(lambda trials, rows: judge.rate(trials, rows).chance, settings)
-    values = cells.values(lambda trials, rows: costs.values(trials), settings)
+    """The preferred quantity's mean over each cell's tolerable settings.
+
+    It takes many even samples to show no pattern of their own, so a few cells stand for all.
+    """
+    space, rows = cells.space, np.arange(len(cells))
+    if len(cells) > _GUIDES:
+        rows = np.array(spread_order(cells.places, 0, _GUIDES))
+        judge = Judge(judge.beliefs, cells.points[rows])
+    guides = Cells(space, cells.points[rows], np.flatnonzero(~cells.free).tolist(), cells.rng)
+    uniform = np.zeros((1024, space.dimension))
+    uniform[:, cells.free] = even_points(max(cells.free.sum(), 1), 10)[:, : cells.free.sum()]
+    settings = space.from_uniform(uniform)
+    chances = guides.values(lambda trials, rows: judge.rate(trials, rows).chance, settings)
+    values = guides.values(lambda trials, rows: costs.values(trials), settings)
     weights = np.where(np.isfinite(values), chances.clip(0), 0)
-    # The chosen setting counts too, since few random ones may be tolerable.
-    total = (weights * np.nan_to_num(values)).sum(axis=1) + 0.1 * costs.values(best)
-    return total / (weights.sum(axis=1) + 0.1)
+    # The chosen setting counts too, since few others may be tolerable.
+    total = (weights * np.nan_to_num(values)).sum(axis=1) + 0.1 * costs.values(best[rows])
+    means = total / (weights.sum(axis=1) + 0.1)
+    if len(cells) <= _GUIDES or not (is_known := np.isfinite(means)).any():
+        return np.resize(means, len(cells))
+    doubts = 0.1 / (weights.sum(axis=1) + 1e-6)
+    given = guides.places[is_known], means[is_known]
+    return RBFInterpolator(*given, smoothing=doubts[is_known], kernel="linear")(cells.places)
 
 
 def _neighbours(places: np.ndarray, words: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from edu.search.model.failures import SuccessModel
 from edu.search.model.link import Link
 from edu.search.model.surrogate import Surrogate
 
-FIDELITIES = ("fine", "coarse")
+FIDELITIES = ("fine", "coarse", "related")  # each may be informed by those after it
 DISCREPANCY = 0.2  # of the output's spread: how far off a coarse level is taken to be, until known
 _PATTERN = 4.0  # the log likelihood that a fit gains on pure noise is seldom more
 _MISFIRE_DRIFT = 0.1  # of the variance of the model of failures
@@ -82,11 +82,11 @@ class Pooled(Beliefs):
         return self._of_points(name, self.fine.selection(name, rows).surrogate)
 
 
-def combined(fine: Beliefs, coarse: Beliefs) -> tuple[Beliefs, Agreement]:
-    """The beliefs about fine runs, with all that the coarse ones add."""
+def combined(fine: Beliefs, coarse: Beliefs, kind: str = "coarse") -> tuple[Beliefs, Agreement]:
+    """The beliefs about fine runs, with all that those of another `kind` add."""
     if not coarse.is_informed:
         return fine, Agreement(None)
-    if warning := uselessness(coarse):
+    if warning := uselessness(coarse, kind):
         return fine, Agreement(False, warning=warning)
     name, kept, discounts = fine.goal.output, fine.ok.copy(), dict(fine.discounts)
     link = _link(name, fine, kept, coarse)
@@ -94,7 +94,7 @@ def combined(fine: Beliefs, coarse: Beliefs) -> tuple[Beliefs, Agreement]:
         kept[row := int(np.flatnonzero(kept)[wild])] = False
         if (without := _link(name, fine, kept, coarse)).is_useful:
             expected = without.corrected(fine.seen_by(name)[[row]], link.predicted[[wild]])[0]
-            discounts[row] = Discount(f"the coarse runs lead to expect about {expected:.4g} there")
+            discounts[row] = Discount(f"the {kind} runs lead to expect about {expected:.4g} there")
             link = without
     agreement = Agreement(None)
     if len(link.x):
@@ -102,9 +102,10 @@ def combined(fine: Beliefs, coarse: Beliefs) -> tuple[Beliefs, Agreement]:
         agreement = Agreement(link.is_useful if link.is_judged else None, offset, link.stretch)
     if not link.is_useful:
         warning = (
-            f"The coarse runs tell nothing about the fine ones: the {len(link.x)} fine results are "
-            "explained better without them, so the search ignores them. Check that both levels "
-            "run the same case, or refine the coarse one."
+            f"The {kind} runs tell nothing about the fine ones: the {len(link.x)} fine results are "
+            "explained better without them, so the search ignores them."
+            + " Check that both levels run the same case, or refine the coarse one."
+            * (kind == "coarse")
         )
         return fine, replace(agreement, warning=warning)
     corrected = np.full(len(coarse.x), np.nan)
@@ -120,7 +121,7 @@ def combined(fine: Beliefs, coarse: Beliefs) -> tuple[Beliefs, Agreement]:
     return Pooled(**both, fine=fine, coarse=coarse, doubted=discounts), agreement
 
 
-def uselessness(coarse: Beliefs) -> str:
+def uselessness(coarse: Beliefs, kind: str = "coarse") -> str:
     """A warning if the coarse runs show by themselves, before any fine run, that they are noise."""
     if coarse.ok.sum() < 7 * len(coarse.space.varied):
         return ""
@@ -130,8 +131,8 @@ def uselessness(coarse: Beliefs) -> str:
     if not gps or any(gp.log_likelihoods.mean() > _PATTERN - len(gp.y) / 2 for gp in gps):
         return ""
     return (
-        f"The {coarse.ok.sum()} coarse results show no pattern so far: none can be predicted from "
-        "the others. While that lasts the search ignores them. Check the coarse case."
+        f"The {coarse.ok.sum()} {kind} results show no pattern so far: none can be predicted from "
+        f"the others. While that lasts the search ignores them. Check the {kind} case."
     )
 
 

@@ -4,12 +4,12 @@ import json
 import re
 import shutil
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 from edu.files import read_json, replace_file
 from edu.solvers.converge import folder
 from edu.solvers.converge.deck import Deck
+from edu.solvers.discarding import set_aside
 from edu.text import decode
 
 FLAG = "simulation_control.restart_flag"
@@ -17,7 +17,6 @@ NUMBER = "simulation_control.restart_number"
 MAP = "simulation_control.map_flag"
 
 RESTART_FILE = "restart.rst"
-DISCARDED = "discarded"
 # What the first run had, kept while a restart's take their place.
 FIRST_SETTINGS = ".first-run.json"
 FIRST_RESTART_FILE = ".first-run.rst"
@@ -141,12 +140,7 @@ def _discard_outputs(case: Path, thermo: str) -> None:
     flat = [path for path in folder.pieces(case, thermo) if path.parent == case]
     others = [path for path in [*case.glob("*.out"), *case.glob("*.echo")] if path not in flat]
     runs = [path for _, path in folder.run_folders(case)]
-    stale = [*(others if flat else []), *reversed(runs), *reversed(flat)]
-    if stale:
-        aside = next(path for n in count(1) if not (path := case / DISCARDED / str(n)).exists())
-        aside.mkdir(parents=True)
-        for path in stale:
-            path.rename(aside / path.name)
+    set_aside(case, [*(others if flat else []), *reversed(runs), *reversed(flat)])
 
 
 def distrust_checkpoint(case: Path, thermo: str) -> None:

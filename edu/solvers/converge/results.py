@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from edu.engine.cycles import CYCLE, EXPANSION, Window
-from edu.engine.cylinder import Cylinder, choose_window
+from edu.engine.cylinder import Cylinder, choose_window, ended_at
 from edu.errors import UserError
 from edu.solvers.converge import ending, folder
 from edu.solvers.converge.fuel import fuel_of
@@ -31,6 +31,8 @@ class Cycle:
     notes: list[str] = field(default_factory=list)
     is_whole_domain: bool = False
     """The rows are of several regions together."""
+    end: float = np.inf
+    """Where the rows should end. The last step may fall a little to either side."""
 
     @property
     def is_stand_in(self) -> bool:
@@ -42,12 +44,14 @@ class Cycle:
             raise UserError(f"{rows.path} counts in {rows.names[0]}, so it has no burn angles.")
         # The mean pressure of a cylinder and its ports does no work.
         has_volume = rows.has("Volume") and not self.is_whole_domain
+        columns = [rows["Integrated_HR"], _pressure(rows), rows["Volume"] if has_volume else None]
+        crank, heat, pressure, volume = ended_at(self.end, rows.time, *columns)
         return Cylinder(
-            name=str(rows.path),
-            crank=rows.time,
-            heat=rows["Integrated_HR"],
-            pressure=_pressure(rows),
-            volume=rows["Volume"] if has_volume else None,
+            str(rows.path),
+            crank,
+            heat,
+            pressure,
+            volume,
             fuel=fuel_of(self.case, rows),
             notes=tuple(self.notes),
             is_stand_in=self.is_stand_in,
@@ -89,7 +93,9 @@ def read_cycle(path: Path, choice: CycleChoice) -> Cycle:
     if rows.is_by_crank and rows.time[0] == series.time[0] and not choice.window:
         _refuse_late_start(series, case)
     has_regions = len(folder.regions(case)) > 1 or len(folder.written_regions(case)) > 1
-    return Cycle(case, rows, window, notes, has_regions and "_region" not in series.path.name)
+    is_whole_domain = has_regions and "_region" not in series.path.name
+    last = min(np.inf if end is None else end, choice.window[1] if choice.window else np.inf)
+    return Cycle(case, rows, window, notes, is_whole_domain, last)
 
 
 def _pressure(series: Series) -> np.ndarray | None:

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -61,11 +62,23 @@ def _is_complete(times: dict[float, Path], time: float, start: float, is_vouched
         return False
     files = _files(times[time])
     initial = set(_files(times[start])) if start in times else set()
-    earlier = [each for each in times if start < each < time]
-    previous = set(_files(times[earlier[-1]])) if earlier else set()
+    if not _holds_the_state(files, initial):
+        return False
+    earlier = (_files(times[each]) for each in reversed(times) if start < each < time)
+    previous = set(next((each for each in earlier if _holds_the_state(each, initial)), ()))
     # The first folder may hold fields that the solver never writes, and so proves less.
     needed = initial & (previous or _USUAL_FIELDS) if is_vouched else previous or initial
-    return bool(files) and needed <= files.keys() and all(map(_is_whole, files.values()))
+    return needed <= files.keys() and all(map(_is_whole, files.values()))
+
+
+def _holds_the_state(files: dict[str, Path], initial: set[str]) -> bool:
+    """A function object makes time folders too, but only the solver notes the time in them."""
+    if "uniform/time" in files or not files:
+        return bool(files)
+    with suppress(OSError), (path := min(files.values())).open("rb") as file:
+        if path.suffix == ".gz" or b"FoamFile" in file.read(_SAMPLE):
+            return False
+    return not initial or not initial.isdisjoint(files)
 
 
 def _files(folder: Path) -> dict[str, Path]:

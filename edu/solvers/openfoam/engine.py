@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edu.engine.cylinder import Cylinder, Fuel
+from edu.engine.cylinder import Cylinder, Fuel, ended_at
 from edu.errors import UserError
 from edu.solvers.declared import matching_files, table_files
 from edu.solvers.openfoam.control import read_control
@@ -33,12 +33,16 @@ def read_cylinder(case: Path, choice: EngineChoice) -> Cylinder:
     crank, watts = rates.time, rates[HEAT] / geometry.share
     joules = (watts[1:] + watts[:-1]) / 2 * np.diff(crank) / (6 * geometry.rpm)
     pressure, pressure_name = _pressure(case, choice.region, crank)
+    # The last step ends up to half a step from the end, and the work would jump with it.
+    heat, end = np.concatenate([[0], np.cumsum(joules)]), read_control(case).end
+    if end is not None:
+        crank, heat, pressure = ended_at(end, crank, heat, pressure)
     degrees = 360 * geometry.share
     note = f"The mesh holds {degrees:g} degrees. Heat and work are the whole cylinder's."
     return Cylinder(
         _named(rates, HEAT, case),
         crank,
-        np.concatenate([[0], np.cumsum(joules)]),
+        heat,
         pressure,
         geometry.swept(crank),
         _fuel(case, geometry.share),
@@ -112,7 +116,7 @@ def _fuel(case: Path, share: float) -> Fuel:
         for entries in dictionaries(read_dictionary(case, name))
         if "massTotal" in entries
     ]
-    masses = [number(entries, "massTotal") for entries in injectors]
+    masses = [number(entries, "massTotal", "kg") for entries in injectors]
     mass = 0.0 if None in masses else sum(filter(None, masses)) / share
     starts = (number(entries, "SOI") for entries in injectors)
     return Fuel(mass * HEATING_VALUE, mass, tuple(each for each in starts if each is not None))

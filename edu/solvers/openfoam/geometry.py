@@ -44,21 +44,17 @@ def read_geometry(case: Path, sector_angle: float | None) -> Geometry:
     files = [name for name in (*MESH_MOTION, CONTROL) if (case / name).is_file()]
     places = [each for name in files for each in dictionaries(read_dictionary(case, name))]
 
-    def find(*keys: str) -> float | None:
-        found = (number(place, key) for place in places for key in keys)
+    def find(key: str, unit: str = "m", usual: str = "") -> float | None:
+        found = (number(place, key, unit, usual) for place in places)
         return next((value for value in found if value and value > 0), None)
 
-    def need(*keys: str) -> float:
-        if value := find(*keys):
+    def need(key: str, unit: str = "m") -> float:
+        if value := find(key, unit):
             return value
-        raise UserError(f"{case}: no plain number gives '{keys[0]}' in {' or '.join(files)}.")
+        raise UserError(f"{case}: no plain number gives '{key}' in {' or '.join(files)}.")
 
-    stroke, rod, rpm, bore = (
-        need("stroke"),
-        need("conRodLength"),
-        need("rpm", "omega"),
-        find("bore"),
-    )
+    stroke, rod, bore = need("stroke"), need("conRodLength"), find("bore")
+    rpm = find("omega", "rpm", usual="rad/s") or need("rpm", "rpm")
     if rod <= stroke / 2:
         raise UserError(f"{case}: conRodLength must be more than half the stroke. Check both.")
     if sector_angle is None or bore is None:

@@ -15,13 +15,6 @@ from edu.solvers.openfoam.settings import OpenFoamSettings
 from edu.solvers.outputs import OUTPUTS
 from edu.text import MB, read_text
 
-# runApplication does not repeat a program whose log exists.
-_WIPES = re.compile(
-    r"^(?!\s*(?:#|runApplication +[^- ])).*?"
-    r"(decomposePar\b[^\n;&|]* -force|Allclean|foamCleanTutorials|cleanCase|foamListTimes.* -rm)",
-    re.MULTILINE,
-)
-
 
 def faults(run: Run, settings: OpenFoamSettings, engine_outputs: Sequence[str]) -> Iterator[str]:
     control = run.control
@@ -59,12 +52,6 @@ def advice(settings: OpenFoamSettings, needed: Sequence[str]) -> Iterator[str]:
         if re.search(rf"(?<![\w.]){re.escape(path.name)}(?![\w.])", settings.command):
             with suppress(UserError):
                 scripts[str(path)] = read_text(path, MB)
-    for name, text in scripts.items():
-        if wipes := _WIPES.search(text):
-            yield (
-                f"{name} runs `{wipes[1]}`, which deletes the checkpoints of a run that is "
-                "resumed. Move it, with the meshing, to simulator.before."
-            )
     if not settings.after and OUTPUTS not in "".join(scripts.values()):
         for name in (name for name in needed if name not in settings.outputs):
             yield (

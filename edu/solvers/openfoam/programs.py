@@ -15,12 +15,23 @@ SIGNS = Signs(
         r"^(\[\d+\] )?#\d+ +Foam::sig(Fpe|Segv)::sig(Fpe|Segv)?Handler",
         # Where floating-point errors are not trapped, a diverged run goes on to its end.
         r"\bSolving for \S+, Initial residual = -?nan\b",
+        # What journal.sh notes.
+        r"^edu: (the script could not start `|`.*` was killed by signal)",
     )
 )
 
 TAIL_BYTES = 4 * MB
 
-_LOG_PLACES = ("log", "log[._-]*", "*.log", "*.out", "log/*", "logs/log*", "logs/*.log")
+_LOG_PLACES: tuple[str, ...] = (
+    "log",
+    "log[._-]*",
+    "*.log",
+    "*.out",
+    "log/*",
+    "logs/log*",
+    "logs/*.log",
+)
+_LOG_PLACES += ("*/log.*",)  # of a stage in a folder of its own
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _EXEC = re.compile(r"^Exec +: +(\S+)(.*)$", re.MULTILINE)
 _STEP = re.compile(
@@ -33,9 +44,8 @@ _SOLVES = re.compile(r"^ExecutionTime = |Solving for ", re.MULTILINE)
 _SOLVER_NAME = re.compile(r"\w+(?<!To)Foam|foam(Multi)?Run")
 # These have a solver's name or its time loop, but only prepare a run.
 _HELPERS = ("potentialFoam", "paraFoam", "moveMesh", "moveDynamicMesh", "moveEngineMesh")
-_CONVERGED = re.compile(r"\bsolution converged in |^ *Stopping calculation", re.MULTILINE)
-# The conditions of the function object runTimeControl that mean trouble.
-_GAVE_UP = re.compile(r"\b(minTimeStep|equationMaxIter)\b.*condition satisfied")
+_CONDITION = re.compile(r"^ *(\w+): (\S+) condition satisfied", re.MULTILINE)
+_CASE = re.compile(r"^Case +: +(.+)$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,12 @@ class Program:
     has_ended: bool
     """It printed `End`."""
     has_converged: bool
+    """By `residualControl`."""
+    conditions: dict[str, str]
+    """The type of each condition of a `runTimeControl` that ended it, by name."""
+    place: str
+    """Its case's folder, where it ran. Empty if the log does not tell."""
+    made_a_step: bool
     was_aborted: bool
     now: float | None
     """The time of its last step, or at which it began if it made none."""
@@ -98,13 +114,17 @@ def _program(log: Path, name: str, arguments: str, text: str, application: str) 
     is_step_done = has_ended or not steps or "ExecutionTime = " in last_step
     done = times if is_step_done else times[:-1]
     acts_as_solver = _SOLVER_NAME.fullmatch(name) or (steps and _SOLVES.search(text))
+    met = _CONDITION.findall(last_step) if "Stopping calculation" in last_step else []
     return Program(
         log=log,
         name=name,
         is_solver=not re.search(r" -(postProcess|dry-run)", arguments)
         and bool((name and name == application) or (acts_as_solver and name not in _HELPERS)),
         has_ended=has_ended,
-        has_converged=bool(_CONVERGED.search(last_step)) and not _GAVE_UP.search(last_step),
+        has_converged="solution converged in " in last_step,
+        conditions={name: kind for kind, name in met},
+        place=place[1].strip() if (place := _CASE.search(text)) else "",
+        made_a_step=bool(steps),
         was_aborted="USER REQUESTED ABORT" in text,
         now=times[-1] if times else None,
         step=times[-1] - times[-2] if len(times) > 1 else None,

@@ -1,15 +1,13 @@
-"""The state of a case folder: how far its solver came, and how it is readied to go on."""
+"""The state of a case folder: how far its solvers came, and how they ended."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from edu.files import read_json, replace_file, to_json
-from edu.solvers.logs import log_lines
+from edu.files import read_json
 from edu.solvers.openfoam import control
 from edu.solvers.openfoam.checkpoints import (
     Checkpoint,
@@ -17,11 +15,13 @@ from edu.solvers.openfoam.checkpoints import (
     rank_folders,
     time_folders,
 )
+from edu.solvers.openfoam.dictionary import dictionaries, word
+from edu.solvers.openfoam.journal import Journal
 from edu.solvers.openfoam.programs import TAIL_BYTES, Program, case_logs, programs_in
 
-DISCARDED = "discarded"
-_RESUMED_FROM = ".resumed-from"
-_GIVEN = ".given.json"
+RESUMED = ".resumed.json"
+GIVEN = ".given.json"
+Ending = Literal["cut", "stopped", "reached", "converged", "gave up", "early"]
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,29 @@ class Run:
     tail_bytes: int = TAIL_BYTES
 
     @cached_property
+    def journal(self) -> Journal:
+        return Journal(self.case)
+
+    @cached_property
+    def home(self) -> Path:
+        """The last solver's own case, which a script may keep in a folder inside this one."""
+        return self.home_of(self.solver) if self.solver else self.case / self.resumed["home"]
+
+    def home_of(self, program: Program) -> Path:
+        """Only the end of its path counts, since the folder may have been moved."""
+        for place in (self.case / Path(program.place).name, program.log.parent):
+            if place != self.case and (place / control.CONTROL).is_file():
+                return place
+        return self.case
+
+    @cached_property
     def control(self) -> control.Control:
-        return control.read_control(self.case)
+        return control.read_control(self.home)
 
     @cached_property
     def start(self) -> float:
         """`startTime` may be out of date in a case that starts from its first or latest time."""
-        times, named = list(self._times()), self.control.start
+        times, named = list(self.times()), self.control.start
         if named is not None and named in times:
             return named
         return min([*times, *([] if named is None else [named])], default=0.0)
@@ -49,120 +65,97 @@ class Run:
         """The last that ran."""
         return next((program for program in self.latest_first() if program.is_solver), None)
 
+    def last_solvers(self) -> list[Program]:
+        """Of each case that has one, since a script may solve several."""
+        solvers = [each for each in self.latest_first() if each.is_solver]
+        return list({self.home_of(each): each for each in reversed(solvers)}.values())
+
     def latest_first(self) -> Iterator[Program]:
-        for log in reversed(self._logs):
-            yield from reversed(self._programs(log))
+        for log in reversed(self.logs):
+            yield from reversed(self.programs(log))
+
+    def ending(self, solver: Program) -> Ending:
+        own = control.read_control(self.home_of(solver))
+        if not solver.has_ended:
+            return "cut"
+        modes = {
+            name: word(entries[name], "mode")
+            for name in solver.conditions
+            for entries in dictionaries(own.entries)
+            if isinstance(entries.get(name), dict)
+        }
+        kinds = {
+            f"{kind} {modes.get(name, '')}".strip() for name, kind in solver.conditions.items()
+        }
+        if kinds & {"minTimeStep", "equationMaxIter", "equationInitialResidual maximum"}:
+            return "gave up"
+        if solver.has_converged or solver.name == "potentialFoam":
+            return "converged"
+        if kinds & {"average", "equationInitialResidual minimum"}:
+            return "converged"
+        if own.end is not None and solver.has_reached(own.end, own.step):
+            return "reached"
+        if own.stop_at != "endTime" or solver.was_aborted:
+            return "stopped"
+        return "reached" if own.end is None else "early"
 
     def is_finished(self) -> bool:
-        """Whether the solver ended properly, at its end time or converged."""
-        solver, end = self.solver, self.control.end
-        if solver is None or not solver.has_ended:
-            return False
-        if solver.has_converged or solver.name == "potentialFoam":
-            return True
-        if end is None:
-            return self.control.stop_at == "endTime" and not solver.was_aborted
-        return solver.has_reached(end, self.control.step)
+        """Whether the last solver came to an end that nobody asked for."""
+        return self.solver is not None and self.ending(self.solver) not in ("cut", "stopped")
 
-    def checkpoint(self) -> Checkpoint | None:
-        written = [self.solver.done] if self.solver and self.solver.done is not None else []
-        with suppress(OSError, ValueError):
-            written.append(float((self.case / _RESUMED_FROM).read_text()))
-        return newest_checkpoint(self.case, self.start, max(written, default=None))
+    def checkpoint(self, before: float = float("inf")) -> Checkpoint | None:
+        """The last solver's own, and not what an earlier stage left."""
+        done = [self.solver.done if self.solver else None, self.resumed["time"]]
+        written = max((each for each in done if each is not None), default=None)
+        found = newest_checkpoint(self.home, self.start, written, before)
+        is_its_own = found and any(map(self.is_made, self.folders_at(found.time)))
+        return found if is_its_own else None
 
-    def ready(self, failed: Collection[Path]) -> None:
-        """Set aside what the next attempt must do again, and point it at the checkpoint.
+    def folders_at(self, time: float) -> list[Path]:
+        roots = (self.home, *rank_folders(self.home)[:1])
+        return [path for root in roots if (path := time_folders(root).get(time))]
 
-        `runApplication` skips a program whose log exists. So the log of the first program that
-        went wrong has to go, with those of all that ran after it. `failed` are the logs
-        with a fatal message.
-        """
-        if self._is_first_attempt():
-            sizes = {log.name: log.stat().st_size for log in case_logs(self.case)}
-            given = {"logs": sizes, "times": list(self._times())}
-            replace_file(self.case / _GIVEN, to_json(given))
-            control.ready(self.case, resumes=False)
-            return
-        logs = [log for log in self._logs if log != self.own_log]
-        wrong = (at for at, log in enumerate(logs) if log in failed or self._is_cut(log, logs[-1]))
-        later = logs[next(wrong, len(logs)) :]
-        again = later[:1] + [log for log in later[1:] if self._is_a_programs(log)]
-        solver, checkpoint = self.solver, self.checkpoint()
-        stale = []
-        if solver and any(
-            log in failed
-            for log in self._logs[: self._logs.index(solver.log)]
-            if log != self.own_log
-        ):
-            # The solver began from a mesh or from fields that were not ready.
-            checkpoint, stale = None, list(self._later_than(None))
-        elif solver and (solver.log in again or not self.is_finished()):
-            if checkpoint and _could_not_read(solver, checkpoint):
-                checkpoint = newest_checkpoint(self.case, self.start, None, before=checkpoint.time)
-            stale = list(self._later_than(checkpoint))
-        elif checkpoint and not solver:  # a node that dies can take the log with it
-            stale = list(self._later_than(checkpoint))
-        replace_file(self.case / _RESUMED_FROM, repr(checkpoint.time) if checkpoint else "")
-        # The logs go last: if we are cut off before that, they lead to the same choice again.
-        _set_aside(self.case, [*stale, *reversed(again)])
-        control.ready(self.case, resumes=checkpoint is not None)
+    def is_made(self, folder: Path) -> bool:
+        """Whether all that it holds was written since the last solver first began."""
+        dates = (path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file())
+        return all(date > self.since for date in dates)
 
     @cached_property
-    def _given(self) -> dict[str, Any]:
+    def since(self) -> int:
+        solver = self.solver
+        entry = solver and self.journal.writer_of(solver.log, solver.name)
+        if entry and entry.place != self.resumed["place"]:
+            return entry.began
+        return int(self.resumed["since"])
+
+    @cached_property
+    def resumed(self) -> dict[str, Any]:
+        """The time from which a solver last went on, its `place` in the journal, its `home`, and
+        `since` when it has been at work."""
+        known: dict[str, Any] = {"time": None, "place": "", "home": "", "since": 0}
+        with suppress(ValueError):
+            known |= read_json(self.case / RESUMED) or {}
+        return known
+
+    @cached_property
+    def given(self) -> dict[str, Any]:
         """The logs' sizes and the times that the folder had before the first attempt."""
-        return read_json(self.case / _GIVEN) or {"logs": {}, "times": []}
+        return read_json(self.case / GIVEN) or {"logs": {}, "times": []}
 
     @cached_property
-    def _logs(self) -> list[Path]:
+    def logs(self) -> list[Path]:
         """Without those of the template and of `before`, which may have run a solver of its own."""
-        logs = case_logs(self.case, also=self.own_log)
-        return [log for log in logs if self._given["logs"].get(log.name) != log.stat().st_size]
+        logs, given = case_logs(self.case, also=self.own_log), self.given["logs"]
+        return [x for x in logs if given.get(str(x.relative_to(self.case))) != x.stat().st_size]
 
-    def _times(self) -> Iterator[float]:
-        for root in (self.case, *rank_folders(self.case)[:1]):
+    def times(self) -> Iterator[float]:
+        for root in (self.home, *rank_folders(self.home)[:1]):
             yield from time_folders(root)
 
-    def _is_first_attempt(self) -> bool:
-        follows_before = any(self.own_log.parent.glob("before-*.log"))
-        return not self.own_log.exists() and (
-            follows_before or not (self.solver or self.checkpoint())
-        )
+    def programs(self, log: Path) -> list[Program]:
+        return list(programs_in(log, self._application, self.tail_bytes))
 
-    def _programs(self, log: Path) -> list[Program]:
-        return list(programs_in(log, self.control.application, self.tail_bytes))
-
-    def _is_cut(self, log: Path, newest: Path) -> bool:
-        """Some utilities never print `End`, so only the newest log is held to that."""
-        if self.solver and log == self.solver.log:
-            return not self.is_finished()
-        return log == newest and self._is_a_programs(log) and not self._programs(log)[-1].has_ended
-
-    def _is_a_programs(self, log: Path) -> bool:
-        """And not, say, a table called forces.out."""
-        return log.name.startswith("log") or any(each.name for each in self._programs(log))
-
-    def _later_than(self, checkpoint: Checkpoint | None) -> Iterator[Path]:
-        last = max([checkpoint.time if checkpoint else self.start, *self._given["times"]])
-        for root in (self.case, *rank_folders(self.case)):
-            yield from (path for time, path in time_folders(root).items() if time > last)
-        results = self.case / "postProcessing"
-        if checkpoint is None:
-            yield from filter(Path.exists, [results])
-            return
-        for root in (*results.glob("*/"), *results.glob("*/*/")):
-            yield from (path for time, path in time_folders(root).items() if time > last)
-
-
-def _could_not_read(solver: Program, checkpoint: Checkpoint) -> bool:
-    """It died before its first step, and named a file of that time."""
-    died_at_once = solver.step is None and not solver.has_ended
-    return died_at_once and any(f"/{checkpoint.name}/" in x for x in log_lines(solver.log)[-30:])
-
-
-def _set_aside(case: Path, paths: list[Path]) -> None:
-    places = (case / DISCARDED / str(number) for number in count(1))
-    place = next(each for each in places if not each.exists())
-    for path in filter(Path.exists, paths):
-        target = place / path.relative_to(case)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        path.rename(target)
+    @cached_property
+    def _application(self) -> str:
+        has_own = (self.case / control.CONTROL).exists() or not control.inner_cases(self.case)
+        return control.read_control(self.case).application if has_own else ""

@@ -10,7 +10,8 @@ from edu.solvers.shell import ShellSettings
 
 ALLRUN_OR_APPLICATION = (
     "if [ -e Allrun ]; then chmod +x Allrun && ./Allrun; "
-    "else edu_solver=$(foamDictionary -entry application -value system/controlDict) && "
+    "else edu_solver=$(foamDictionary -entry application -value system/controlDict 2>/dev/null || "
+    """awk '/regionSolvers/ {m = "Multi"} END {print "foam" m "Run"}' system/controlDict) && """
     '"$edu_solver" > "log.$edu_solver" 2>&1; fi'
 )
 
@@ -34,7 +35,7 @@ class OpenFoamSettings(EngineChoice, ShellSettings):
         default=ALLRUN_OR_APPLICATION,
         min_length=1,
         description="Run by bash in the case folder, also to resume. By default the case's "
-        "`Allrun` or, if it has none, the `application` of its controlDict.",
+        "`Allrun` or, if it has none, the `application` of its controlDict, or `foamRun`.",
     )
     outputs: dict[str, DeclaredOutput] = Field(
         default_factory=dict,
@@ -45,7 +46,13 @@ class OpenFoamSettings(EngineChoice, ShellSettings):
         description="Fail a steady run that reaches its last iteration without converging.",
     )
 
+    may_end_early: bool = Field(
+        default=False,
+        description="Accept a run that a criterion of the case's own ends before its `endTime`.",
+    )
+
     READING_KEYS: ClassVar[frozenset[str]] = ShellSettings.READING_KEYS | {
         "must_converge",
+        "may_end_early",
         *EngineChoice.model_fields,
     }

@@ -1,5 +1,7 @@
 """Any OpenFOAM case, behind the solver protocol."""
 
+import re
+import shlex
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +11,14 @@ from edu.engine import names
 from edu.engine.choice import CycleChoice
 from edu.errors import UserError
 from edu.solvers.base import Position, Reading, Study, Verdict
+from edu.solvers.discarding import DISCARDED
 from edu.solvers.logs import Logs, last_words, own_log
-from edu.solvers.openfoam import control, preflight, programs
-from edu.solvers.openfoam.run import DISCARDED, Run
+from edu.solvers.openfoam import control, preflight, programs, resuming
+from edu.solvers.openfoam.journal import journalled
+from edu.solvers.openfoam.run import Run
 from edu.solvers.openfoam.settings import EngineChoice, OpenFoamSettings
 from edu.solvers.outputs import Outputs
-from edu.solvers.shell import ShellSolver
+from edu.solvers.shell import ShellSolver, setup_script
 from edu.templates.template import Template
 from edu.text import MB
 
@@ -34,6 +38,7 @@ _FIND_DEBIANS = (
 class OpenFoamSolver(ShellSolver):
     Settings = OpenFoamSettings
     STALL_SECONDS = 7200
+    SKIPS_BY_FILES = True
     SIGNS = programs.SIGNS
 
     def __init__(self, settings: OpenFoamSettings, study: Study) -> None:
@@ -48,17 +53,46 @@ class OpenFoamSolver(ShellSolver):
     def step_script(self, command: str) -> str:
         return super().step_script(_FIND_DEBIANS + command)
 
+    def script(self) -> str:
+        settings = self._settings
+        command = journalled(shlex.quote(settings.command), not settings.harmless_pattern)
+        return setup_script(settings.setup) + _FIND_DEBIANS + command
+
+    def can_resume(self, folder: Path) -> bool:
+        return self._way_on(_run(folder)) is not None
+
     def prepare(self, folder: Path) -> None:
-        logs, signs = self.logs(folder, own_log(folder)), self.signs()
-        _run(folder).ready([log for log in logs if signs.fatal_message({log: logs[log]})])
-        self._outputs.set_aside(folder)
+        run = _run(folder)
+        is_first = not run.own_log.exists() and (
+            any(folder.glob("attempts/before-*.log")) or not (run.solver or self.progress(folder))
+        )
+        if way := None if is_first else self._way_on(run):
+            resuming.ready(run, way)
+        else:
+            resuming.begin(run)
+        if not way or way.solves:
+            self._outputs.set_aside(folder)
         super().prepare(folder)
 
-    def request_stop(self, folder: Path) -> bool:
+    def _way_on(self, run: Run) -> resuming.Way | None:
+        if not (run.journal.folder.exists() or self.progress(run.case)):
+            return None
+        logs, signs = self.logs(run.case, run.own_log), self.signs()
         try:
-            control.ask_to_stop(folder)
+            return resuming.way_on(run, [x for x in logs if signs.fatal_message({x: logs[x]})])
+        except UserError:  # the controlDict is lost, or yet to be made
+            return None
+
+    def request_stop(self, folder: Path) -> bool:
+        """Only of a solver at work. The script is halted too, or a later stage would begin."""
+        run = Run(folder, own_log(folder), tail_bytes=MB // 4)
+        try:
+            if run.journal.entries and not (run.solver and not run.solver.has_ended):
+                return False
+            control.ask_to_stop(run.home)
         except UserError:
             return False
+        run.journal.mark("halt")
         return True
 
     def progress(self, folder: Path) -> float | None:
@@ -73,7 +107,7 @@ class OpenFoamSolver(ShellSolver):
             solver, end = run.solver, run.control.end
             if solver and solver.now is not None and end is not None:
                 # A steady run that has converged is done, however many iterations it was allowed.
-                end = solver.now if solver.has_converged else end
+                end = solver.now if run.is_finished() else end
                 return Position(solver.now, run.start, end, solver.unit)
         return None
 
@@ -89,16 +123,19 @@ class OpenFoamSolver(ShellSolver):
             return Verdict("crashed", f"{where}{fatal.quoted(folder, log)}{mend}")
         if not is_finished:
             return self._unfinished(run, logs, exit_code)
+        if run.journal.has("skipping") and run.journal.has("ended"):
+            return Verdict("crashed", "the command did not come to where it had left off")
+        if run.journal.has("halted"):
+            return Verdict("stopped", "the script was halted after the solver had finished")
         if exit_code is None and self._has_more_to_do(run):
             return Verdict("crashed", "the command was cut off after the solver had finished")
-        return Verdict("finished", is_proven=True)
+        # A signal can make a solver end early too.
+        return Verdict("finished", is_proven=bool(run.solver and run.ending(run.solver) != "early"))
 
     def read(self, folder: Path) -> Reading:
         own = self._outputs_of(folder).read(folder)
         try:
-            solver = _run(folder).solver if self._settings.must_converge else None
-            if solver and not solver.has_converged:
-                reason = f"{solver.log.name} ends without convergence (simulator.must_converge)"
+            if reason := self._fault_of_ending(_run(folder)):
                 return replace(own, status="failed", reason=reason)
             if self._engine_outputs or control.is_engine(folder):
                 return self._with_engine(own, folder)
@@ -107,13 +144,35 @@ class OpenFoamSolver(ShellSolver):
                 return replace(own, status="failed", reason=str(error))
         return own
 
+    def _fault_of_ending(self, run: Run) -> str:
+        for solver in run.last_solvers():
+            ending, log = run.ending(solver), solver.log.relative_to(run.case)
+            if ending == "gave up":
+                guards = ", ".join(solver.conditions)
+                return f"{log}: the solver was ended at {solver.now:g} by its guard '{guards}'"
+            if ending in ("cut", "stopped") and solver != run.solver:
+                return f"{log} breaks off, though the script went on"
+            if self._settings.must_converge and ending != "converged":
+                return f"{log} ends without convergence (simulator.must_converge)"
+            if ending == "early" and not self._settings.may_end_early:
+                return (
+                    f"{log}: the solver ended by itself at {solver.now or 0:g}, short of its "
+                    "endTime. If the case means it to, set simulator.may_end_early"
+                )
+        return ""
+
     def check(self, folder: Path) -> list[str]:
         try:
             if self._template.is_dir():
                 template = Template(self._template, self._settings.verbatim)
                 template.check_constants(self._settings.constants)
-            found = preflight.faults(_run(folder), self._settings, self._engine_outputs)
-            return list(found) or self._outputs.template_faults(folder)
+            cases = [] if (folder / control.CONTROL).exists() else control.inner_cases(folder)
+            found = [
+                fault
+                for case in cases or [folder]
+                for fault in preflight.faults(_run(case), self._settings, self._engine_outputs)
+            ]
+            return found or self._outputs.template_faults(folder)
         except UserError as error:
             return [str(error)]
 
@@ -166,6 +225,13 @@ class OpenFoamSolver(ShellSolver):
 
     def _has_more_to_do(self, run: Run) -> bool:
         """Whether a script that was cut off after a solver's end had yet to make the results."""
+        if run.journal.entries:
+            is_lone = len(run.journal.entries) == 1 and not re.search(
+                r"[;\n]|&[& ]|\|\|", self._settings.command
+            )
+            is_lone = is_lone and run.journal.entries[0].place.count(";") == 1
+            if not is_lone:
+                return not run.journal.has("ended")
         last, application = next(run.latest_first()), run.control.application
         if last.name and not last.has_ended:
             return True

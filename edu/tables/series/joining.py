@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from edu.errors import UserError
-from edu.tables.headings import is_clock
+from edu.tables.headings import counts_iterations, is_clock
 from edu.tables.series.scanning import read_pieces
 from edu.tables.series.series import Series
 
@@ -26,22 +26,33 @@ def read_series(
     whole: bool = True,
     decimal: str | None = None,
     row: str | None = None,
+    latest: bool = False,
 ) -> Series | None:
     """These files, oldest first, as one series. None if they hold no row.
 
     Where the table has a clock, a later piece replaces the earlier ones from its first row on.
     `mend` may change the surviving pieces' rows before they are joined. `whole` refuses a gap.
     `clock` is that column's index, where the caller knows it whatever its name.
+    `latest` keeps only the rows of the last time, or the last piece if there is no clock.
     """
     pieces = [piece for path in paths for piece in read_pieces(path, decimal, row)]
     if not pieces:
         return None
+    pieces = [_converged(piece) for piece in pieces]
     total = sum(len(piece.rows) for piece in pieces)
     clock = _clock(pieces) if clock is None else clock
     if clock is not None:
         for piece in pieces:
             piece.checked(clock)
         pieces = _surviving([s for p in pieces for s in _stretches(replace(p, clock=clock))])
+    is_pooled = clock is None and _overlap(pieces)
+    if latest and clock is None:
+        pieces = pieces[-1:]
+    elif is_pooled and whole:
+        raise UserError(
+            f"{pieces[0].path} and {pieces[-1].path} cover the same places, as the profiles of two "
+            "times do. Read the last alone with `latest: true`, or make `file` match one."
+        )
     shared = [label for label in pieces[0].labels if all(label in p.labels for p in pieces)]
     pieces = [_with_columns(piece, shared, pieces) for piece in pieces]
     kept = [piece.rows for piece in pieces]
@@ -52,8 +63,10 @@ def read_series(
             mend(pieces)
         kept[:-1] = [old.rows[old.time < new.time[0]] for old, new in pairwise(pieces)]
     rows = np.concatenate(kept) if len(kept) > 1 else kept[0]
+    if latest and clock is not None:
+        rows, total = rows[rows[:, clock] == rows[-1, clock]], 0
     notes = [note for piece in pieces for note in piece.notes]
-    if len(rows) < total:
+    if len(rows) < total and not latest:
         notes.append(f"without {total - len(rows)} rows that a restart replaced")
     return replace(
         pieces[0],
@@ -63,6 +76,25 @@ def read_series(
         subjects=tuple(dict.fromkeys(word for piece in pieces for word in piece.subjects)),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _converged(piece: Series) -> Series:
+    """Where each step of time has a row for each of its iterations, only the last."""
+    clocks = [n for n, name in enumerate(piece.names) if is_clock(name)]
+    counters = [n for n in clocks if counts_iterations(piece.names[n])]
+    for index in (n for n in clocks if counters and n not in counters):
+        steps = np.diff(piece.rows[:, index])
+        if np.isfinite(steps).all() and steps.any() and not steps.all() and not piece.subjects:
+            note = "the last iteration of each time step"
+            return replace(
+                piece, rows=piece.rows[np.r_[steps != 0, True]], notes=(*piece.notes, note)
+            )
+    return piece
+
+
+def _overlap(pieces: list[Series]) -> bool:
+    firsts = [piece.rows[:, 0] for piece in pieces if len(piece.rows) > 1 and len(piece.names) > 1]
+    return any(new.min() < old.max() or (new == old[0]).all() for old, new in pairwise(firsts))
 
 
 def _clock(pieces: list[Series]) -> int | None:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress
 
 from edu.tables.headings import is_summary
 from edu.tables.numbers import NumberReader, has_no_value, is_absent, is_number, to_float
@@ -105,7 +105,10 @@ def _try(
     numbers = [cell for cells in sample for cell in cells if is_value(cell)]
     share = len(numbers) / sum(len(cells) for i, cells in split.items() if i >= start)
     layout = Layout(shape, start, columns, is_numeric, _commas(numbers, delimiter, decimal))
-    return (columns is not None, round(share, 1)), layout
+    # 1 142,25 is more likely two numbers than 1142 and 25.
+    is_split = delimiter == "," and any(re.search(r"\d\s+[-+]?\d", x) for x in chain(*sample))
+    is_split = is_split and not any("," in line for line in lines[:start])
+    return (columns is not None and not is_split, round(share, 1) - is_split), layout
 
 
 def _groups(line: str, delimiter: str, width: int) -> tuple[int, ...]:

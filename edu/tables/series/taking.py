@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edu.errors import UserError
-from edu.tables.headings import is_clock
+from edu.tables.headings import is_clock, is_physical
 from edu.tables.series.series import Series
+
+_AVERAGES = ("mean", "std")
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,13 @@ def taken(series: Series, index: int, choice: Choice) -> tuple[float, str]:
             raise UserError(f"{series.path} has only {len(rows)} values, not {count}.")
         rows = rows[-count:]
     by_time = choice.take == "integral" or (choice.weighted and series.clock is not None)
+    if choice.take in _AVERAGES and series.clock is not None:
+        # Rows crowd where the time step is short, which would bias a plain mean.
+        times = [n for n, name in enumerate(series.names) if is_physical(name) and not choice.along]
+        timed = replace(series, clock=next(iter(times), series.clock))
+        steps = np.diff(timed.time[rows])
+        if len(steps) and steps.min() > 0 and np.ptp(steps) > 1e-3 * steps.max():
+            series, by_time = timed, True
     return _reduced(series, index, rows, choice.take, by_time)
 
 
@@ -136,13 +145,15 @@ def _over(
     is_even = len(inside) > 1 and np.ptp(steps) <= 1e-3 * steps.max() and not choice.weighted
     if choice.take == "integral":
         return float(np.trapezoid(values, times)), f"the integral {span}"
-    if choice.take == "mean" and not is_even:
-        return _mean_by_time(times, values), f"the mean by time {span}"
+    if choice.take in _AVERAGES and not is_even:
+        return _by_time(times, values, choice.take), f"the {choice.take} by time {span}"
     if choice.take in ("first", "last"):
         end = 0 if choice.take == "first" else -1
         return float(values[end]), f"at {_when(series, times[end])}"
     if not len(inside):
         raise UserError(f"{series.path} has no row {span}. Widen the window.")
+    if choice.take in _AVERAGES:  # even steps of a count may be uneven ones of time
+        return taken(replace(series, rows=series.rows[inside]), index, Choice(choice.take))
     return _reduced(series, index, inside, choice.take, by_time=False)
 
 
@@ -156,21 +167,22 @@ def _reduced(
     if take in ("first", "last"):
         rows = rows[:1] if take == "first" else rows[-1:]
     values = series.checked(index, rows)
-    if take not in ("mean", "integral"):
+    if take not in (*_AVERAGES, "integral"):
         best = int(values.argmin() if take == "min" else values.argmax())
         return float(values[best]), f"the {take} {among}, at {place(rows[best])}"
     span = f"{among}, from {place(rows[0])} to {place(rows[-1]).rpartition(' ')[2]}"
     if take == "integral":
         return float(np.trapezoid(values, series.time[rows])), f"the integral {span}"
     if by_time:
-        return _mean_by_time(series.time[rows], values), f"the mean by time {span}"
-    return math.fsum(values / len(values)), f"the mean {span}"
+        return _by_time(series.time[rows], values, take), f"the {take} by time {span}"
+    mean = math.fsum(values / len(values))
+    return mean if take == "mean" else float(values.std()), f"the {take} {span}"
 
 
-def _mean_by_time(times: np.ndarray, values: np.ndarray) -> float:
-    """Rows crowd where the time step is short, which would bias a plain mean."""
+def _by_time(times: np.ndarray, values: np.ndarray, take: str) -> float:
     span = np.ptp(times)
-    return float(np.trapezoid(values, times) / span if span else values[-1])
+    mean = float(np.trapezoid(values, times) / span if span else values[-1])
+    return mean if take == "mean" else math.sqrt(_by_time(times, (values - mean) ** 2, "mean"))
 
 
 def _when(series: Series, time: float) -> str:

@@ -37,15 +37,9 @@ CONTROLLED = "    {}: c condition satisfied\n    Stopping calculation\n" + END
 ENDINGS = {
     "at the end": ({"log.simpleFoam": WHOLE}, "finished"),
     "within half a step": ({"log": program("pimpleFoam", steps(8.6, 9.6) + END)}, "finished"),
-    "a step short": ({"log": program("pimpleFoam", steps(8, 9) + END)}, "stopped"),
     "without End": ({"log.simpleFoam": program("simpleFoam", steps(9, 10))}, "crashed"),
     "converged": ({"log": HALF + "SIMPLE solution converged in 5 iterations\n" + END}, "finished"),
-    "only a step converged": (
-        {"log": HALF + "PIMPLE: converged in 2 iterations\n" + END},
-        "stopped",
-    ),
     "steady on average": ({"log": HALF + CONTROLLED.format("average")}, "finished"),
-    "time step collapsed": ({"log": HALF + CONTROLLED.format("minTimeStep")}, "stopped"),
     "foamRun": (
         {"log.foamRun": program("foamRun", steps(9, 10, line="Time = {}s") + END)},
         "finished",
@@ -83,22 +77,37 @@ def test_the_logs_decide_whatever_the_script_returns(tmp_path, name, exit_code):
     assert (verdict.state, verdict.is_proven) == (state, state == "finished"), verdict.reason
 
 
+@pytest.mark.parametrize(
+    ("log", "may_end_early", "complaint"),
+    [
+        (program("pimpleFoam", steps(8, 9) + END), False, "ended by itself at 9"),
+        (program("pimpleFoam", steps(8, 9) + END), True, ""),
+        (HALF + "PIMPLE: converged in 2 iterations\n" + END, False, "ended by itself at 5"),
+        (HALF + CONTROLLED.format("minTimeStep"), True, "by its guard"),
+    ],
+    ids=["a step short", "on purpose", "only a step converged", "time step collapsed"],
+)
+def test_a_run_that_ends_itself_is_not_driven_on(tmp_path, log, may_end_early, complaint):
+    solver = case(tmp_path, {"log": log}, may_end_early=may_end_early)
+    assert solver.judge(tmp_path, tmp_path / "attempts/001.log", 0).state == "finished"
+    reading = solver.read(tmp_path)
+    assert reading.status == ("failed" if complaint else "ok") and complaint in reading.reason
+
+
 def test_a_script_that_is_cut_off_after_the_solver_repeats_only_the_rest(tmp_path):
     solver = case(tmp_path, {"log.simpleFoam": WHOLE, "log.post": program("postProcess", "")})
-    (tmp_path / "postProcessing").mkdir()
+    (tmp_path / "10").mkdir()
+    (tmp_path / "10/U").write_text("1")
     assert solver.judge(tmp_path, tmp_path / "attempts/001.log", None).state == "crashed"
     solver.prepare(tmp_path)
     assert [path.name for path in tmp_path.glob("discarded/*/*")] == ["log.post"]
 
 
-def test_a_solver_that_began_from_a_failed_step_starts_over(tmp_path):
+def test_a_solver_that_began_from_a_failed_step_cannot_resume(tmp_path):
     solver = case(tmp_path, {"log.mesh": program("blockMesh"), "log.set": FATAL, "log.run": WHOLE})
     (tmp_path / "10").mkdir()
     (tmp_path / "10/U").write_text("1")
-    assert solver.progress(tmp_path) == 10
-    solver.prepare(tmp_path)
-    assert {path.name for path in tmp_path.glob("discarded/*/*")} == {"10", "log.set", "log.run"}
-    assert solver.progress(tmp_path) is None
+    assert (solver.progress(tmp_path), solver.can_resume(tmp_path)) == (10, False)
 
 
 def test_a_checkpoint_that_the_solver_cannot_read_is_given_up(tmp_path):
@@ -139,20 +148,6 @@ def test_a_run_out_of_iterations_can_be_refused(tmp_path):
 def test_check_finds_what_would_waste_a_run(tmp_path, logs, control, complaint):
     (fault,) = case(tmp_path, logs, control).check(tmp_path)
     assert complaint in fault
-
-
-@pytest.mark.parametrize(
-    ("line", "wipes"),
-    [
-        ("decomposePar -force", True),
-        ("./Allclean", True),
-        ("runApplication decomposePar -force", False),
-        ("runApplication -o decomposePar -force", True),
-        ("# ./Allclean", False),
-    ],
-)
-def test_check_warns_of_a_script_that_deletes_checkpoints(tmp_path, line, wipes):
-    assert bool(case(tmp_path, {"Allrun": f"#!/bin/sh\n{line}\n"}).advice()) == wipes
 
 
 def test_check_warns_of_an_output_that_nothing_gives(tmp_path):

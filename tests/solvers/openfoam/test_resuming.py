@@ -89,9 +89,7 @@ def test_an_allrun_script_repeats_only_what_was_cut_off(tmp_path):
     case.solver.prepare(tmp_path)
     assert case.attempt().state == "finished"
 
-    assert (tmp_path / "ran").read_text().split() == [
-        "blockMesh", "simpleFoam", "simpleFoam", "postProcess",
-    ]  # fmt: skip
+    assert (tmp_path / "ran").read_text().split() == ["blockMesh", "simpleFoam", "postProcess"]
     assert f"Create mesh for time = {newest - 10}\n" in (tmp_path / "log.simpleFoam").read_text()
     assert (tmp_path / f"discarded/1/{newest}/U").exists()
     assert case.solver.read(tmp_path).outputs["first"] == 1
