@@ -10,6 +10,7 @@ from edu.campaign.store.case import Case
 from edu.execution.liveness import files_of
 from edu.execution.nearest import recorded
 from edu.files import replace_file, to_json
+from edu.solvers.declared import matching_files
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ def find_bulk(campaign: Campaign, least_bytes: int) -> tuple[list[Bulk], list[Ca
         if needed is None:
             unknown.append(case)
             continue
+        needed = [*needed, *matching_files(case.folder, campaign.config.pictures or "params.json")]
         kept = {path.resolve() for path in (*needed, case.params_file, case.result_file)}
         sizes = {
             file: size

@@ -162,7 +162,8 @@ def _creeping(attempts: Sequence[Attempt], rules: Rules) -> str | None:
         marks = marks or [(0.0, attempt.start.share or 0.0)]
         is_whole = _has(attempt, "stopped", "timeout")
         jobs += 1 if is_whole else (end.time - attempt.start.time) / rules.job_seconds
-        marks.append((jobs, end.share))
+        # What had to be done again, from a checkpoint, was no progress.
+        marks = [*((then, min(share, end.share)) for then, share in marks), (jobs, end.share)]
     earlier = [mark for mark in marks if mark[0] <= jobs - RECENT_JOBS]
     if not earlier or not _end(attempts[-1]).progressed:
         return None

@@ -12,7 +12,6 @@ from edu.errors import UserError
 from edu.execution.decks import context_for, is_same_deck
 from edu.execution.policy import may_hold_work
 from edu.files import read_json, replace_file, to_json
-from edu.solvers.base import PREPARED
 from edu.solvers.logs import MARKS
 from edu.templates.template import CAMPAIGN_NAMES, Template
 
@@ -79,7 +78,6 @@ def hand_on(preparation: Case, case: Case) -> None:
         else:
             _remove(target)
             shutil.copy2(source, target, follow_symlinks=False)
-    replace_file(case.folder / PREPARED, to_json(made))
 
 
 def must_be_redone(campaign: Campaign, preparation: Case) -> bool:

@@ -21,14 +21,13 @@ from edu.report import REPORT
 from edu.report.chart import Chart, Picture
 from edu.report.comparisons import levels
 from edu.report.coverage import coverages
+from edu.report.explorer import explored
 from edu.report.figures import charts, faults, make_part, table_part
 from edu.report.pairs import pair_map
 from edu.report.run_charts import clock, hours_text
 from edu.search.answers.table import VERDICTS
 from edu.status import screen
 from edu.status.state import status
-from edu.steps.collect import Columns
-from edu.tables import csv_text
 
 MOST_MODELS = 12
 _TEMPLATES = jinja2.Environment(
@@ -48,20 +47,6 @@ def ranking(findings: Findings) -> Any:
     except UserError as refusal:
         raise NothingToShowError(str(refusal)) from None
     return indices.sort_values("total", ascending=False).to_dict("index")
-
-
-def explored(findings: Findings) -> dict[str, Any]:
-    """What the page filters by, and the lines of results.csv that it hands out."""
-    columns = Columns(findings.campaign, findings.finished)
-    rows = [columns.row(run) for run in findings.runs]
-    head = csv_text(columns.names, [])
-    lines = [csv_text(columns.names, [row]).removeprefix(head) for row in rows]
-    return {
-        "names": columns.names,
-        "head": head,
-        "rows": [[*row.values()] for row in rows],
-        "lines": lines,
-    }
 
 
 def write_page(findings: Findings) -> list[str]:

@@ -108,7 +108,7 @@ def timeline_chart(findings: Findings) -> Chart:
         jobs.hlines(cases[rows], times[rows, 0], ends[rows], colour, lw=thickness)
     coarse = {run.case for run in findings.coarse}
     for (case, attempt), span in zip(attempts, times, strict=True):
-        chart.name(jobs, case, _describe(case, attempt, case in coarse), span, (case, case))
+        chart.name(jobs, case, describe(case, attempt, case in coarse), span, (case, case))
     for case in coarse & set(cases):
         jobs.axhspan(
             case - 0.5, case + 0.5, color=COARSE, alpha=0.13, lw=0, label="coarse", zorder=0
@@ -154,7 +154,7 @@ def _ending(attempt: Attempt) -> str:
             return "cut off"
 
 
-def _describe(case: int, attempt: Attempt, is_coarse: bool) -> str:
+def describe(case: int, attempt: Attempt, is_coarse: bool) -> str:
     start, end = attempt.start, attempt.end
     name = (
         f"Case {case}{attempt.case_folder.suffix}{', coarse' * is_coarse}, attempt {attempt.number}"

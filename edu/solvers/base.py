@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from edu.templates.template import Template
 
 Source = Literal["solver", "stand-in", "analytic"]
-PREPARED = ".prepared.json"
-"""In a case's folder, it lists the files that the campaign's `prepare` made."""
 
 
 class SolverSettings(Section):

@@ -1,12 +1,13 @@
 """Any program, started by a shell command."""
 
+import os
 import shlex
 from pathlib import Path
 
 from pydantic import Field
 
-from edu.files import read_json
-from edu.solvers.base import PREPARED, Reading, Study, Verdict
+from edu.files import read_json, replace_file, to_json
+from edu.solvers.base import Reading, Study, Verdict
 from edu.solvers.declared import DeclaredOutput, matching_files
 from edu.solvers.logs import Logs, Message, is_named_like_a_log, last_words, mark_logs
 from edu.solvers.outputs import OUTPUTS, Outputs
@@ -14,6 +15,7 @@ from edu.solvers.proof import Proof
 from edu.solvers.shell import ShellSettings, ShellSolver, every_solvers_signs, setup_script
 from edu.solvers.signs import Signs
 
+_GIVEN = ".given.json"
 _BEGUN = ".command-begun"
 _SUCCEEDED = "edu: the command succeeded"
 # A program may close its tables this long after it has said that it is done.
@@ -64,6 +66,9 @@ class CommandSolver(ShellSolver):
 
     def prepare(self, folder: Path) -> None:
         self._outputs.set_aside(folder)
+        given = [os.path.relpath(file, folder) for file in self._outputs.files(folder)]
+        if given and not (folder / _BEGUN).exists():
+            replace_file(folder / _GIVEN, to_json(given))
         mark_logs(folder, also=self._proof_files(folder))
 
     def signs(self) -> Signs:
@@ -176,12 +181,18 @@ class CommandSolver(ShellSolver):
         if may_be_afters or not (folder / _BEGUN).exists():
             return []
         begun = (folder / _BEGUN).stat().st_mtime_ns
-        given = {folder / name for name in ["params.json", *(read_json(folder / PREPARED) or ())]}
-        return [
-            f"{output.file}, with '{name}', is left from an earlier attempt"
-            for name, output in self._settings.outputs.items()
-            if name in self._outputs.needed
-            and (files := output.files(folder))
+        declared = self._settings.outputs
+        old = {
+            name: files
+            for name, output in declared.items()
+            if (files := output.files(folder))
             and all(file.stat().st_ctime_ns < begun for file in files)
-            and not given.issuperset(files)
+        }
+        # An earlier step may give some outputs, such as a mesh's size, but not all.
+        has_worked = len(old) < len(declared) or (folder / OUTPUTS).exists()
+        given = ["params.json", *((has_worked and read_json(folder / _GIVEN)) or ())]
+        return [
+            f"{declared[name].file}, with '{name}', is left from an earlier attempt"
+            for name, files in old.items()
+            if name in self._outputs.needed and not {folder / x for x in given}.issuperset(files)
         ]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from edu.campaign.config import Config
 from edu.campaign.config.loading import load_config
+from edu.campaign.config.rules import design_beyond_budget
 from edu.campaign.store import migration
 from edu.campaign.store.attempt import Step
 from edu.campaign.store.campaign import MANIFEST, Campaign, measured, open_campaign
@@ -65,6 +66,8 @@ def as_configured(config: Config, *, accept_changes: bool = False) -> Campaign:
     )
     new = replace(new, heir=heir_of(old, new) if old else None)
     new = inheriting(old, new) if old else new
+    if not config.is_sweep and (fault := design_beyond_budget(new.config)):
+        raise UserError(f"{config.name}: {fault}")
     if old and not accept_changes and (changes := changes_of_meaning(old, new)):
         start_over = "delete this rehearsal's folder" if config.dry_run else "choose a new `name`"
         raise UserError(

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from edu.campaign.config import PREPARE
+from edu.campaign.config.loading import validate
 from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.runs import recorded_runs
 from edu.files import read_json
@@ -22,6 +23,11 @@ def inheriting(old: Campaign, new: Campaign) -> Campaign:
         if values := _values_of(old, *new.config.operating.split(name)):
             former[name] = values
     new = replace(new, former=former)
+    is_other_grid = old.config.design.method != "grid" or old.config.varied != new.config.varied
+    if new.config.design.method == "grid" and is_other_grid and old.batches():
+        # A search that has its start does not begin again, with a larger grid, for a new range.
+        keys = new.config.to_dict() | {"design": {"include": new.config.design.include}}
+        new = new if new.config.is_sweep else replace(new, config=validate(keys, new.config.name))
     if not (new.config.is_sweep and new.config.design.is_given):
         return new
     runs = [run for run in recorded_runs(new) if run.fidelity == "fine"]

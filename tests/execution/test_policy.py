@@ -75,6 +75,9 @@ TABLE = {
     ),
     "one slow job": (restarts(1e-6), {}, SOLVER),
     "creeping from the start": (restarts(1e-6, 2e-6), {}, "may have collapsed"),
+    "a kill had run far past its checkpoint": (
+        [ran("interrupted", to=0.75, seconds=60), *restarts(0.6, 0.74)], {}, SOLVER
+    ),
     "a collapse": (COLLAPSED, {}, "at 40.2%"),
     "let go on": (COLLAPSED + restarts(0.403, 0.404, 0.405), {"reopened_after": 3}, SOLVER),
     "checkpoints for ever": ([ran("timeout", saved=True)] * MOST_JOBS, {}, "timeout"),

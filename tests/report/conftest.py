@@ -37,7 +37,14 @@ def tab():
         page, complaints = browser.new_page(offline=True), []
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", lambda error: complaints.append(str(error)))
-        page.on("request", lambda r: r.url.endswith(f"/{COPY}") or complaints.append(r.url))
+        page.on(
+            "request",
+            lambda r: (
+                r.url.endswith(f"/{COPY}")
+                or r.url[:5] in ("data:", "blob:")
+                or complaints.append(r.url)
+            ),
+        )
         yield page, complaints
 
 

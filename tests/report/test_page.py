@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edu.campaign.config.loading import validate
 from edu.campaign.store.case import Result
 from edu.report import figures, write_report
 from edu.standin.program import run
 from edu.status.state import status
 from edu.steps.render import context_for
 from edu.templates.template import Template
-from support.made_up import MARKUP, SITUATIONS, burn_angle, made_up, table
+from support.made_up import ENGINE, MARKUP, SITUATIONS, burn_angle, made_up, table
 
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.trim()))"
 
@@ -235,7 +236,7 @@ def test_a_figure_that_fails_costs_only_itself(visit, tmp_path, monkeypatch):
     assert write_report(campaign) == ["slices: ZeroDivisionError: division by zero"]
     page = visit(campaign)
     assert "ZeroDivisionError" in page.inner_text(".fault")
-    assert page.locator("figure").count() == 4
+    assert page.locator("figure").count() == 5
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
@@ -255,8 +256,8 @@ def test_very_small_and_very_large_numbers_keep_their_digits(scale, visit, tmp_p
 
 def test_runs_from_before_a_change_of_parameters_are_listed_but_not_drawn(visit, tmp_path):
     old = made_up(tmp_path / "c", burn_angle)
-    parameters = old.config.parameters | {"EGR": old.config.parameters["GPP"]}
-    campaign = replace(old, config=old.config.model_copy(update={"parameters": parameters}))
+    keys = old.config.to_dict() | {"parameters": ENGINE | {"EGR": ENGINE["GPP"]}}
+    campaign = replace(old, config=validate(keys, "the test"))
     assert write_report(campaign) == []
     page = visit(campaign)
     assert (page.locator("#runs tbody tr").count(), page.locator(".mark").count()) == (40, 0)

@@ -201,6 +201,17 @@ def test_an_earlier_attempts_outputs_never_count(tmp_path):
     assert attempt(tmp_path, command="true")[0].state == "crashed"
 
 
+@pytest.mark.parametrize(
+    ("command", "state"), [("echo 2 > solved", "finished"), ("true", "crashed")]
+)
+def test_an_earlier_step_may_give_some_outputs_but_not_all(tmp_path, command, state):
+    for name in ("mesh", "solved"):
+        (tmp_path / name).write_text("1\n")
+    time.sleep(0.02)
+    outputs = {"y": {"file": "mesh", "pattern": "^"}, "z": {"file": "solved", "pattern": "^"}}
+    assert attempt(tmp_path, command=command, outputs=outputs)[0].state == state
+
+
 def test_an_earlier_attempts_log_never_counts(tmp_path):
     settings = {
         "command": "[ -e log ] || { echo y = 1 > log; exit 1; }",

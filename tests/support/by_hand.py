@@ -4,8 +4,9 @@ import asyncio
 import json
 from pathlib import Path
 
-from edu.campaign.config.loading import validate
+from edu.campaign.config.loading import load_config
 from edu.campaign.store.campaign import Batch, Campaign
+from edu.campaign.store.plan import make_plan
 from edu.campaign.store.runs import read_runs
 from edu.execution.brakes import refuse_if_broken
 from edu.schedulers import SCHEDULERS
@@ -13,6 +14,7 @@ from edu.schedulers.base import Site
 from edu.schema import merged
 from edu.steps.configure import as_configured, put_into_force
 from edu.steps.parse import parse
+from edu.steps.propose import propose
 from edu.steps.render import render
 from edu.steps.simulate import Queue, Simulation
 
@@ -54,7 +56,7 @@ class ByHand:
 
     def apply(self, accept_changes=False, **edits):
         self.keys = merged(self.keys, edits)
-        campaign = as_configured(validate(self.keys, "the test"), accept_changes=accept_changes)
+        campaign = as_configured(load_config([self.file()]), accept_changes=accept_changes)
         return put_into_force(campaign, announce=self.said.append)
 
     def run(self, fidelity="fine", **edits):
@@ -63,13 +65,29 @@ class ByHand:
         refuse_if_broken(campaign)
         for number in range(len(campaign.cases()) + 1, campaign.config.budget + 1):
             campaign.record(Batch(number, [number], [{"a": number}], "lhs", 0, fidelity=fidelity))
-        scheduler = SCHEDULERS["local"](Site(campaign.identity))
         for case in campaign.cases():
-            render(campaign, case, {"a": case.number})
-            queue = Queue(scheduler, "local", self.said.append)
-            asyncio.run(Simulation(campaign, case, queue).run())
-            parse(campaign, case)
+            self.simulate(campaign, case)
         return [(run.status, run.outputs.get("y")) for run in self.runs()]
+
+    def follow(self, **edits):
+        """Runs what the campaign itself proposes, and gives all its runs."""
+        campaign = self.apply(**edits)
+        plan = make_plan(campaign)
+        for number, points in plan.batches.items():
+            for point in sorted(plan.unfinished & {*propose(campaign, number, points).cases}):
+                for case in campaign.cases_of(point):
+                    self.simulate(campaign, case)
+        return self.runs()
+
+    def simulate(self, campaign, case):
+        render(campaign, case, campaign.proposal_of(case.number)["params"])
+        queue = Queue(SCHEDULERS["local"](Site(campaign.identity)), "local", self.said.append)
+        asyncio.run(Simulation(campaign, case, queue).run())
+        parse(campaign, case)
+
+    def without(self, *keys):
+        self.keys = {key: value for key, value in self.keys.items() if key not in keys}
+        return self
 
     @property
     def campaign(self):

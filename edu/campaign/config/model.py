@@ -57,6 +57,7 @@ _OF_FORMAT_3 = (
     "varies_by",
     "fatal_pattern",
     "may_end_early",
+    "pictures",
     "latest",
 )
 _OF_A_DESIGN = ("steps", "file", "sheet", "decimal", "rows")
@@ -139,6 +140,11 @@ class Config(Section):
         description="A shell command to run when a batch or the campaign ends, the driver stops, "
         "or a person is needed. The message is on its standard input, and `$EDU_EVENT` is "
         "`batch`, `finished`, `stopped` or `attention`.",
+    )
+    pictures: str | None = Field(
+        None,
+        description="A pattern such as `plots/*.png`, for pictures in a case's folder that the "
+        "report shows with the run.",
     )
     stop: Stop = Field(default_factory=Stop, description="When to end before the budget.")
     dry_run: bool = Field(
@@ -487,6 +493,7 @@ class Config(Section):
             any(self.parts)
             or has_curves
             or self.varies
+            or self.pictures
             or self.objective.pareto
             or self.is_sweep
             or self.design.is_given

@@ -88,16 +88,18 @@ def _is_consistent(config: "Config") -> None:
             f"design.include has {len(config.design.include)} settings, more than the budget "
             f"({config.budget}). Raise the budget."
         )
-    is_growing = config.is_sweep and config.design.is_given  # its budget follows the design
-    if (
-        config.design_size > max(config.budget, config.coarse.runs if config.coarse else 0)
-        and not is_growing
-    ):
-        what = f"the {config.design.method}" if config.design.is_given else "design.size"
-        raise ValueError(
-            f"{what} ({config.design_size}) is more than the budget ({config.budget}), "
-            "which includes it. Lower the one or raise the other."
-        )
+    # A sweep's budget follows its design, and a grid may have been run with fewer parameters.
+    is_open = config.design.method == "grid" or (config.is_sweep and config.design.is_given)
+    if not is_open and (fault := design_beyond_budget(config)):
+        raise ValueError(fault)
+
+
+def design_beyond_budget(config: "Config") -> str:
+    what = f"the {config.design.method}" if config.design.is_given else "design.size"
+    return (
+        f"{what} ({config.design_size}) is more than the budget ({config.budget}), "
+        "which includes it. Lower the one or raise the other."
+    ) * (config.design_size > max(config.budget, config.coarse.runs if config.coarse else 0))
 
 
 def _has_sound_formulas(config: "Config") -> None:

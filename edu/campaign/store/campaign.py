@@ -16,7 +16,7 @@ from edu.campaign.store.batches import Batch, batch_file, read_batches
 from edu.campaign.store.case import Case, Result
 from edu.campaign.store.curves import load_curves
 from edu.campaign.store.records import Name, Point, load, name_of, parsed
-from edu.campaign.store.scripts import digest_of, scripts_of
+from edu.campaign.store.scripts import digest_of, with_tables
 from edu.errors import UserError, suggestion
 from edu.files import read_json, to_json, write_once
 from edu.formulas import Curve
@@ -218,11 +218,12 @@ class Campaign:
 
     @cached_property
     def after_scripts(self) -> list[list[str]]:
-        """For each command of `after`, the template's scripts that it runs."""
+        """For each command of `after`, the template's scripts that it runs and tables it reads."""
         settings = self.config.simulator
         if not (self.template_folder and settings.after):
             return [[] for _ in settings.after]
-        return scripts_of(self.template_folder, settings.after)
+        solving = [self.config.command, *settings.before]
+        return with_tables(self.template_folder, settings.after, solving)
 
     @cached_property
     def after_steps(self) -> tuple[Step, ...]:

@@ -7,6 +7,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 SUFFIXES = (".py", ".sh", ".bash", ".awk", ".pl", ".m", ".R", ".jl", ".gp", ".java", ".jou")
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".json", ".npy")
 _MAX_BYTES = 1 << 20
 
 
@@ -28,7 +29,7 @@ def solvers_scripts(template: Path, commands: Sequence[str]) -> set[str]:
     files = [
         x for x in sorted(template.rglob("*")) if x.is_file() and x.stat().st_size < _MAX_BYTES
     ]
-    files = [x for x in files if not re.match(r"(?i)readme|.*\.(md|rst)$", x.name)]
+    files = [x for x in files if not _is_readme(x)]
     decks = [file.read_text(errors="replace") for file in files if not _is_script(file)]
     names = [str(file.relative_to(template)) for file in files if _is_script(file)]
     found = set().union(*scripts_of(template, [*commands, *decks]))
@@ -41,6 +42,39 @@ def solvers_scripts(template: Path, commands: Sequence[str]) -> set[str]:
         if Path(name).stem in words or any(fnmatch(name, x.removeprefix("./")) for x in globs)
     ]
     return found.union(*scripts_of(template, named))
+
+
+def with_tables(template: Path, commands: Sequence[str], solving: Sequence[str]) -> list[list[str]]:
+    """Each command's scripts, and the tables, such as a measurement, that nothing else names."""
+    files = {str(x.relative_to(template)): x for x in sorted(template.rglob("*")) if x.is_file()}
+    scripts = scripts_of(template, commands)
+    if not (tables := [name for name in files if name.endswith(_TABLES)]):
+        return scripts
+    texts = {
+        name: file.read_text(errors="replace")
+        for name, file in files.items()
+        if file.stat().st_size < _MAX_BYTES and not _is_readme(file)
+    }
+    theirs = texts.keys() - (set().union(*scripts) - solvers_scripts(template, solving))
+
+    def named_by(commands: Sequence[str], names: Iterable[str]) -> set[str]:
+        text = "\n".join([*commands, *(texts.get(name, "") for name in names)])
+        return {name for name in tables if _names(text, name)}
+
+    taken = named_by(solving, theirs - {*tables})
+    taken |= {name for name in tables if "{{" in texts.get(name, "")}  # a deck, then
+    return [
+        own + sorted(named_by([command], own) - taken)
+        for command, own in zip(commands, scripts, strict=True)
+    ]
+
+
+def _names(text: str, name: str) -> bool:
+    return bool(re.search(rf"(?<![\w.-]){re.escape(Path(name).name)}(?![\w.-])", text))
+
+
+def _is_readme(file: Path) -> bool:
+    return bool(re.match(r"(?i)readme|.*\.(md|rst)$", file.name))
 
 
 def _is_script(file: Path) -> bool:
@@ -56,8 +90,8 @@ def _reached(command: str, texts: dict[str, str]) -> list[str]:
     while unread:
         text = unread.pop()
         for name in texts.keys() - found:
-            file, module = re.escape(Path(name).name), re.escape(Path(name).stem)
-            if re.search(rf"(?<![\w.-]){file}(?![\w.-])|(import|from|-m) +{module}\b", text):
+            module = re.escape(Path(name).stem)
+            if _names(text, name) or re.search(rf"(import|from|-m) +{module}\b", text):
                 found.add(name)
                 unread.append(texts[name])
     return sorted(found)

@@ -51,10 +51,43 @@ function filter({ target }) {
   showCount();
 }
 
+function made(tag, text, ...children) {
+  const element = Object.assign(document.createElement(tag), { textContent: text });
+  element.append(...children);
+  return element;
+}
+
+function sketch(name, ...axes) {
+  const [x, y] = axes.map((values) => ({ values, low: Math.min(...values), high: Math.max(...values) }));
+  const share = ({ values, low, high }, n) => (values[n] - low) / (high - low || 1);
+  const points = x.values.map((_, n) => [300 * share(x, n), 100 - 100 * share(y, n)]);
+  const drawing = made("div", "");
+  drawing.innerHTML = `<svg viewBox="-2 -2 304 104"><polyline points="${points}"/></svg>`;
+  return [made("h3", name), drawing, made("small", `${y.low} to ${y.high}, along ${x.low} to ${x.high}`)];
+}
+
+function showRun(key) {
+  const [panel, run] = [document.getElementById("chosen"), runs.find((each) => each.key === key)];
+  panel.hidden = !run;
+  if (!run) return;
+  const rows = data.names.map((name, n) => made("tr", "", made("th", name), made("td", run.cells[n])));
+  panel.lastElementChild.replaceChildren(
+    made("h2", `Case ${key}`),
+    ...(data.pictures[key] ?? []).flatMap(([alt, src]) => [
+      made("small", src ? alt : `${alt} is not in this page.`),
+      src && Object.assign(made("img", ""), { src, alt }),
+    ]),
+    made("table", "", ...rows.filter((row, n) => n && row.lastChild.textContent)),
+    ...(data.curves[key] ?? []).flatMap((curve) => sketch(...curve)),
+    ...(data.attempts[key] ?? []).map((text) => Object.assign(made("p", text), { className: "aside" })),
+  );
+}
+
 function select(key) {
   if (key === undefined) selected.clear();
   else if (!selected.delete(key)) selected.add(key);
   mark("selected", selected, true);
+  showRun([...selected].at(-1));
   showCount();
 }
 
@@ -62,6 +95,7 @@ if (runs.length) {
   document.getElementById("explore").hidden = false;
   document.getElementById("filter").addEventListener("input", filter);
   document.getElementById("unselect").addEventListener("click", () => select());
+  document.getElementById("close").addEventListener("click", () => showRun());
   document.getElementById("download").addEventListener("click", () => {
     const chosen = selected.size ? runs.filter(({ key }) => selected.has(key)) : shown;
     download("runs.csv", "text/csv", data.head + chosen.map(({ line }) => line).join(""));

@@ -81,8 +81,8 @@ function saveFigure(figure) {
   const originals = svg.querySelectorAll("*");
   copy.querySelectorAll("*").forEach((each, n) => {
     const style = getComputedStyle(originals[n]);
-    const keys = ["fill", "fill-opacity", "stroke", "stroke-width", "font-size", "font-family", "text-anchor"];
-    for (const key of svg === map ? keys : []) each.style.setProperty(key, style.getPropertyValue(key));
+    const keys = ["fill", "fill-opacity", "stroke", "stroke-opacity", "paint-order", "stroke-width", "font-size", "font-family", "text-anchor"];
+    for (const key of svg.id ? keys : []) each.style.setProperty(key, style.getPropertyValue(key));
   });
   copy.querySelectorAll(".hot, title, [display=none]").forEach((each) => each.remove());
   copy.style.background = "white";

@@ -97,7 +97,10 @@ def begin(run: Run) -> None:
 def ready(run: Run, way: Way) -> None:
     """Set aside what the next attempt must do again, and point it at the checkpoint."""
     home, checkpoint, journal = run.home, way.checkpoint, run.journal
-    step = (run.solver and run.solver.step) or run.resumed.get("step") or run.control.step or 0
+    steps = [run.solver and run.solver.step, run.resumed.get("step")]
+    if checkpoint and checkpoint.time == run.resumed["time"]:  # the log has run on since then
+        steps.reverse()
+    step = steps[0] or steps[1] or run.control.step or 0
     stale = list(_later_than(run, checkpoint)) if way.solves else []
     if way.solves:
         noted = {

@@ -33,3 +33,34 @@ def test_the_openfoam_campaign_runs_on_two_ranks(work, cluster):
         # Nor can the loss reach that of a channel as narrow throughout as it is over the rib.
         assert 1 < gradient / SMOOTH_CHANNEL < 1.2 / (1 - float(row["height"]) / 10) ** 3
         assert float(row["pitch"]) - float(row["width"]) >= 4 - 1e-9
+
+
+WARM = '[ -z "$EDU_NEAREST" ] || mapFields "$EDU_NEAREST" -sourceTime latestTime > log.mapFields'
+
+
+def test_a_sweep_gains_an_objective_and_then_a_parameter_and_no_case_is_solved_twice(work):
+    need_openfoam()
+    config = yaml.safe_load((work.path / "config/openfoam.yaml").read_text())
+    objective, pitch = config.pop("objective"), config["parameters"].pop("pitch")
+    del config["budget"], config["constraints"], config["job"]
+    config["design"] = {"method": "grid", "steps": 2}
+    simulator = config["simulator"]
+    simulator["command"] = f'echo "$EDU_CASE" >> {work.control}/solved; simpleFoam > log.simpleFoam'
+    simulator |= {"before": ["blockMesh > log.blockMesh", WARM], "constants": {"pitch": 14}}
+    work.folder = work.path / "campaigns/openfoam"
+
+    def run(**changes):
+        config.update(changes)
+        work.write("config/config.yaml", yaml.safe_dump(config, sort_keys=False))
+        work.snakemake()
+
+    run()
+    assert work.statuses() == ["ok"] * 4
+    run(objective=objective, budget=5)
+    del simulator["constants"]
+    run(budget=6, parameters=config["parameters"] | {"pitch": pitch | {"low": 15}})
+
+    assert work.statuses() == ["ok"] * 6
+    assert [float(row["pitch"]) == 14 for row in work.table()] == [True] * 5 + [False]
+    assert sorted((work.control / "solved").read_text().split()) == list("123456")
+    assert "interpolating U" in (work.folder / "cases/0006/log.mapFields").read_text()
