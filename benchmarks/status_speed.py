@@ -25,7 +25,7 @@ from edu.campaign.loading import load_config
 from edu.campaign.render import render
 
 config = load_config([Path("config/config.yaml")], {"budget": "700"})
-campaign = put_into_force(as_configured(config), on_slurm=True)
+campaign = put_into_force(as_configured(config), scheduler="slurm")
 space, rng, now, rows = config.space(), np.random.default_rng(0), time.time(), []
 process = {"host": "n1", "pid": 1, "birth": "1", "pid_space": "", "user": 0}
 groups = [range(1, 41), *(range(n, n + 5) for n in range(41, 661, 5)), range(661, 701)]

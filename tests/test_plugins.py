@@ -3,13 +3,24 @@
 import re
 import tomllib
 from pathlib import Path
+from typing import ClassVar
 
 import pytest
+from typer.testing import CliRunner
 
 from edu.campaign.config import Config
+from edu.cli import build_app
 from edu.errors import UserError
+from edu.execution.manage import cancel
 from edu.plugins import Registry
+from edu.schedulers import SCHEDULERS
+from edu.schedulers.base import Listed
+from edu.schedulers.local import Local
 from edu.solvers import SOLVERS, solver_class, solver_classes
+from edu.status.state import status
+from edu.steps.configure import put_into_force
+from edu.steps.propose import propose
+from support.by_hand import ByHand
 
 PAGE = (Path(__file__).parents[1] / "docs/extending.md").read_text()
 
@@ -49,6 +60,43 @@ def test_a_campaign_runs_on_all_three(work):
     widest = max(min(design), 1 - max(design), abs(design[0] - design[1]) / 2)
     assert min(abs(proposed - x) for x in design) == pytest.approx(widest, abs=0.02)
     assert (work.path / "niced").read_text() == "job\n" * 3
+
+
+class Queued(Local):
+    """A queue in which each case has been waiting."""
+
+    waiting: ClassVar = []
+
+    def jobs(self):
+        return list(self.waiting)
+
+    def cancel(self, jobs):
+        self.waiting[:] = [job for job in self.waiting if job not in jobs]
+        return ""
+
+    def try_request(self, job):
+        yield "faults", f"No queue of {self.site.resources['queue']} has {job.tasks} cores."
+
+
+def test_another_queue_gets_status_cancelling_and_checks(tmp_path, monkeypatch):
+    monkeypatch.setitem(SCHEDULERS, "queued", Queued)
+    trial = ByHand(tmp_path)
+    campaign = put_into_force(trial.apply(job={"tasks": 7}), scheduler="queued")
+    case = campaign.case(propose(campaign, 0, [1]).cases[0])
+    Queued.waiting[:] = [
+        Listed("4.pbs", "PENDING", "busy", campaign.job_name(case), str(case.folder))
+    ]
+    (shown,) = status(trial.campaign)["jobs"]
+    assert (shown["job"], shown["state"]) == ("4.pbs", "pending (busy)")
+    assert (cancel(trial.campaign), Queued.waiting) == (1, [])
+
+    (profile := tmp_path / "site").mkdir()
+    text = "config: {scheduler: queued}\ndefault-resources: {queue: short}"
+    (profile / "config.yaml").write_text(text)
+    words = ["check", str(trial.file()), "--profile", str(profile)]
+    assert (
+        "No queue of short has 7 cores." in CliRunner().invoke(build_app(["check"]), words).output
+    )
 
 
 def test_a_solver_with_only_the_required_members_can_be_put_in_solvers(tmp_path, monkeypatch):

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edu.benchmark.specs import MethodSpec, ProblemSpec
-from edu.schedulers.slurm_commands import site_options
+from edu.schedulers import SCHEDULERS
+from edu.schedulers.base import Site
 
 FIRST_SEED = 1000  # the methods' defaults were chosen on seeds below this
 IN_BATCHES = ["edu", "edu:lambda=0.25", "ei", "logei", "contour", "robot", "random", "basket"]
@@ -18,7 +19,6 @@ READINGS = ["edu:batch=1:outputs=restored"] + [
     for name in ("edu", "ei")
     for reading in ("outputs=raw", "restarts=5")
 ]
-_SITE_RESOURCES = ("slurm_account", "slurm_partition", "slurm_qos", "slurm_reservation")
 
 STUDY = {
     "bowls:d=2": [*IN_BATCHES, *ONE_AT_A_TIME, *READINGS, "edu:backend=botorch"],
@@ -69,9 +69,5 @@ def replicate_files(folder: str, seeds: int) -> list[str]:
 
 def launcher(scheduler: str, resources: Mapping[str, str]) -> str:
     """What stands before a replicate's command. With srun, a job ends when its driver does."""
-    if scheduler != "slurm":
-        return "OMP_NUM_THREADS=1"
-    # The profile's memory and extra flags (licences, whole nodes) are meant for the solver.
-    site = {name: resources[name] for name in _SITE_RESOURCES if name in resources}
-    job = ["--job-name=edu-study", "--ntasks=1", "--mem=2G", "--time=12:00:00"]
-    return shlex.join(["env", "OMP_NUM_THREADS=1", "srun", *job, *site_options(site)])
+    words = SCHEDULERS[scheduler](Site("edu-study", resources)).launcher("edu-study")
+    return shlex.join(["env", "OMP_NUM_THREADS=1", *words])

@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -16,14 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from edu.campaign.config import PREPARE, JobNeeds, Variant, seconds
+from edu.campaign.config import PREPARE, JobNeeds, Variant
 from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case
 from edu.errors import UserError
 from edu.execution.preparing import withheld
 from edu.files import replace_file, to_json
-from edu.schedulers import slurm_commands as slurm
-from edu.schedulers.slurm_request import value_of
+from edu.schedulers.base import Remark, Scheduler
 from edu.steps.propose import informed_optimizer
 from edu.steps.render import context_for
 from edu.steps.simulate import job_for
@@ -218,56 +217,17 @@ def _check_program(command: str, folder: Path, findings: Findings, key: str) -> 
         findings.warnings.append(f"{key}.command: '{first[1]}' {trouble}")
 
 
-def check_slurm(campaign: Campaign, resources: Mapping[str, str], findings: Findings) -> None:
-    if not shutil.which("sbatch"):
-        findings.warnings.append("There is no sbatch here, so the job request was not tried.")
-        return
-    tried: dict[JobNeeds, Findings] = {}
+def check_request(campaign: Campaign, scheduler: Scheduler, name: str, findings: Findings) -> None:
+    tried: dict[JobNeeds, list[Remark]] = {}
 
     def check(variant: Variant, own: Findings) -> None:
         if (config := campaign.at(*variant).config).job not in tried:
-            _try_request(campaign.at(*variant), resources, tried.setdefault(config.job, Findings()))
-        vars(own).update(vars(tried[config.job]))
+            job = job_for(config, "edu-check", Case(Path.cwd(), 1), name)
+            tried[config.job] = list(scheduler.try_request(job))
+        for kind, text in tried[config.job]:
+            getattr(own, kind).append(text)
 
     by_variant(campaign, findings, check)
-
-
-def _try_request(campaign: Campaign, resources: Mapping[str, str], findings: Findings) -> None:
-    job = job_for(campaign.config, "edu-check", Case(Path.cwd(), 1), "slurm")
-    try:
-        command = [*slurm.sbatch_command(job, resources), "--test-only"]
-        reply = slurm.call(command, slurm.batch_script(job))
-    except slurm.NoAnswerError as error:
-        findings.warnings.append(f"The job request was not tried: {error}.")
-        return
-    message = slurm.words_of(reply)
-    is_unconfigured = slurm.UNCONFIGURED.search(message)
-    if not reply.returncode:
-        findings.passed.append(f"SLURM accepts the job request. {reply.stderr.strip()}")
-        if partition := re.search(r"in partition (\S+)", message):
-            _check_time_limit(campaign.config.job.time, partition[1], command, findings)
-    elif slurm.is_passing(message) or is_unconfigured:
-        findings.warnings.append(f"The job request could not be tried: {message.splitlines()[-1]}")
-    else:
-        findings.faults.append(
-            f"SLURM refuses the job: {message}\nMend `job` in the campaign file, or the profile."
-        )
-
-
-def _check_time_limit(time: str, partition: str, sbatch: list[str], findings: Findings) -> None:
-    """By default SLURM accepts a job that is too long for its partition, and never starts it."""
-    try:
-        where = [*slurm.on(value_of(sbatch, "--clusters") or ""), f"--partition={partition}"]
-        *_, limit = slurm.answer(["sinfo", "--noheader", *where, "--format=%l"]).split()
-        is_too_long = seconds(time) > seconds(limit)
-    except (slurm.NoAnswerError, ValueError):  # also when the limit is "infinite"
-        return
-    if is_too_long:
-        may_be_lifted = any(word.startswith(("--qos", "--reservation")) for word in sbatch)
-        (findings.warnings if may_be_lifted else findings.faults).append(
-            f"job.time is {time}, and the time limit of partition {partition} is {limit}, "
-            "so jobs would never start. Lower it, or name a partition or QOS that allows it."
-        )
 
 
 def check_steering(campaign: Campaign, findings: Findings) -> None:

@@ -16,9 +16,8 @@ from edu.checks.shell_text import Statement, statements
 from edu.errors import UserError
 from edu.execution.liveness import wait_until
 from edu.files import replace_file, to_json
-from edu.schedulers import slurm_commands as slurm
-from edu.schedulers.base import Ending, Job, Site
-from edu.schedulers.slurm import Slurm
+from edu.schedulers import SCHEDULERS
+from edu.schedulers.base import Ending, Job, Listed, Site
 from edu.steps.render import context_for
 from edu.steps.simulate import job_for
 from edu.templates.template import Template
@@ -48,15 +47,21 @@ RANK = """sh -c 'echo "${SLURMD_NODENAME:-$(uname -n)}" >"$(mktemp "$0/rank.XXXX
 
 
 def check_job(
-    campaign: Campaign, resources: Mapping[str, str], findings: Findings, say: Callable[[str], None]
+    campaign: Campaign,
+    queue: str,
+    resources: Mapping[str, str],
+    findings: Findings,
+    say: Callable[[str], None],
 ) -> None:
     places = [campaign.directory, *campaign.directory.absolute().parents]
     home = next(place for place in places if place.exists()).absolute()
     cases = campaign.directory / "cases"  # may be a link to another disk
     scratch = Path(tempfile.mkdtemp(prefix=".edu-check-", dir=cases if cases.exists() else home))
     try:
-        trial = Trial(campaign, Case(scratch.absolute() / "case", 1))
-        job_id, ending = _run(trial.prepare(scratch.name[1:], home), campaign, resources, say)
+        trial = Trial(campaign, Case(scratch.absolute() / "case", 1), queue)
+        job_id, ending = _run(
+            trial.prepare(scratch.name[1:], home), campaign, queue, resources, say
+        )
         trial.judge(job_id, ending, findings)
     except UserError as error:
         findings.faults.append(f"The trial job did not run. {error}")
@@ -65,13 +70,17 @@ def check_job(
 
 
 def _run(
-    job: Job, campaign: Campaign, resources: Mapping[str, str], say: Callable[[str], None]
+    job: Job,
+    campaign: Campaign,
+    queue: str,
+    resources: Mapping[str, str],
+    say: Callable[[str], None],
 ) -> tuple[str, Ending]:
     def give_up(message: str) -> None:
         raise UserError(message.partition(". ")[0])
 
     poll = min(campaign.config.job.poll_seconds, 10)
-    scheduler = Slurm(Site(job.name, resources, poll, announce=say, alert=give_up))
+    scheduler = SCHEDULERS[queue](Site(job.name, resources, poll, announce=say, alert=give_up))
     done = job.folder / job.log_folder / "done"
     told = {"waits (None)"}  # SLURM has not looked at it yet
 
@@ -88,7 +97,7 @@ def _run(
     try:
         ending = scheduler.wait(job_id, is_done)
     except BaseException:
-        slurm.scancel(scheduler.listing or [slurm.Listed(job_id, "", "", job.name, "")])
+        scheduler.cancel(scheduler.listing or [Listed(job_id, "", "", job.name, "")])
         raise
     if ending.cause is None:
         wait_until(done.exists, campaign.config.job.latency_seconds)
@@ -96,7 +105,8 @@ def _run(
 
 
 class Trial:
-    def __init__(self, campaign: Campaign, case: Case) -> None:
+    def __init__(self, campaign: Campaign, case: Case, queue: str) -> None:
+        self.queue = queue
         part = next(iter(campaign.config.operating.names), "")
         self.config, self.case, self.notes = campaign.at("fine", part).config, case, case.logs
         point = campaign.config.params_of(part, corners(campaign)[0])
@@ -112,7 +122,7 @@ class Trial:
         self.launch = next((each for each in of_command if each.launcher), None)
 
     def prepare(self, name: str, home: Path) -> Job:
-        job = job_for(self.config, name, self.case, "slurm")
+        job = job_for(self.config, name, self.case, self.queue)
         lines = ['touch "$edu_notes/set-up"', "set +eu"]
         for number, each in enumerate(self.statements):
             if each.setting:  # in this shell, since what follows may need it
@@ -139,7 +149,7 @@ class Trial:
 
     def judge(self, job_id: str, ending: Ending, findings: Findings) -> None:
         if not (self.notes / "python.status").exists():
-            log = printable(tail(self.notes / Slurm.log_name(job_id)))
+            log = printable(tail(self.notes / SCHEDULERS[self.queue].log_name(job_id)))
             findings.faults.append(
                 f"Job {job_id} wrote nothing to {self.case.folder.parents[1]} "
                 f"({ending.detail or 'no cause given'}). Put the campaign on a disk that the nodes "

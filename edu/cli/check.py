@@ -14,6 +14,8 @@ from edu.cli.arguments import AsJson, CampaignPath, ProfileName
 from edu.driver.profile import as_snakemake_would
 from edu.files import to_json
 from edu.findings.quantities import counted
+from edu.schedulers import SCHEDULERS
+from edu.schedulers.base import Site
 from edu.steps.configure import as_named
 from edu.text import printable
 
@@ -53,13 +55,14 @@ def command(
     profiles = [profile] if profile != "slurm" or Path(profile).exists() else []
     site = as_snakemake_would(profiles)
     checked = replace(checked, config=site.shaping(checked.config))
-    check.check_slurm(checked, site.resources, findings)
+    scheduler = SCHEDULERS[site.scheduler](Site("edu-check", site.resources))
+    check.check_request(checked, scheduler, site.scheduler, findings)
     if job and findings.faults:
         findings.warnings.append("No trial job was submitted, since there are faults to mend.")
     elif job:
         # What this machine lacks no longer matters.
         findings.warnings = [line for line in findings.warnings if "not found here" not in line]
-        check_job(checked, site.resources, findings, partial(typer.echo, err=True))
+        check_job(checked, site.scheduler, site.resources, findings, partial(typer.echo, err=True))
     cost = cost_of(checked)
     if as_json:
         more = {"against": asdict(trial)} if trial else {}

@@ -65,6 +65,7 @@ class Invocation:
             self.files = [Path(keys["campaign"])]
         self.names_scheduler = keys["scheduler"] is not None
         self.scheduler = _scheduler(self.profile, str(keys["scheduler"] or "local"))
+        self.profile.config["scheduler"] = self.scheduler
         self.accept_changes = _is_true("accept_changes", str(keys["accept_changes"] or "false"))
 
     def config(self) -> Config:

@@ -22,7 +22,8 @@ from edu.driver.steps import Driver
 from edu.driver.targets import Targets, views_of
 from edu.driver.threads import Pool
 from edu.errors import UserError
-from edu.schedulers.slurm_commands import is_login_node, site_options
+from edu.schedulers import SCHEDULERS, usable
+from edu.schedulers.base import Site
 from edu.steps.configure import as_configured
 
 TESTED = "9.27"
@@ -87,8 +88,7 @@ def _driver(invocation: Invocation, config: Config) -> Driver:
     workflow, profile, scheduler = invocation.workflow, invocation.profile, invocation.scheduler
     config.solver().script()  # a campaign that is run elsewhere says so here
     if scheduler != "local":
-        if scheduler == "slurm":
-            site_options(profile.resources)
+        SCHEDULERS[scheduler](Site("", profile.resources))  # which refuses wrong resources
         config = profile.shaping(config)
     waiting = 1 if workflow.nodes else 0  # it is free, unless --jobs limits the jobs
     campaign = as_configured(config, accept_changes=invocation.accept_changes)
@@ -235,7 +235,8 @@ def refuse_on_a_login_node(campaign: Campaign) -> None:
     configs = [level.config for level in campaign.variants.values()]
     heavy = [config.job for config in configs if not config.solver().is_light()]
     cores = max((job.tasks * job.cpus_per_task for job in heavy), default=0)
-    if cores > min(os.cpu_count() or 1, LOGIN_NODE_CORES) and is_login_node():
+    is_large = cores > min(os.cpu_count() or 1, LOGIN_NODE_CORES)
+    if is_large and any(each.is_login_node() for each in usable()):
         raise UserError(
             f"Each run asks for {cores} cores, and this seems to be a login node. "
             "Add --profile slurm, or --config scheduler=local if you mean it."

@@ -22,6 +22,7 @@ from edu.errors import UserError
 from edu.execution.brakes import BrakeError
 from edu.execution.manage import driver_job_name
 from edu.files import has_room, is_disk_full
+from edu.schedulers import usable
 from edu.status.last_driver import LastDriver, last_driver
 
 PASSING_ERRORS = (errno.ESTALE, errno.EIO, errno.ETIMEDOUT)
@@ -135,7 +136,7 @@ class Life:
                 former(number, frame)
             return
         is_expected = number == signal.SIGINT or (
-            os.environ.get("SLURM_JOB_NAME") == driver_job_name(self.campaign)  # it has a successor
+            driver_job_name(self.campaign) in (x.own_name() for x in usable())  # with a successor
         )
         message = f"The driver was stopped by {signal.Signals(number).name}. {self.how_to_go_on()}"
         self.stop(128 + number, f"\n{message}", notifies=not is_expected)

@@ -14,7 +14,7 @@ from typing import Any
 from edu.campaign.config import Config
 from edu.campaign.config.loading import merged, parse_yaml, validate
 from edu.errors import UserError
-from edu.schedulers.slurm_request import SITE_OPTIONS
+from edu.schedulers import SCHEDULERS
 from edu.text import read_text
 
 WORKFLOW_PROFILE = "profiles/default"
@@ -50,6 +50,12 @@ class Profile:
         return _over(self.directive, self.of_rules.get(self.rule, {}))
 
     @property
+    def scheduler(self) -> str:
+        """The queue that its resources are meant for."""
+        named = str(self.config.get("scheduler"))
+        return named if named != "local" and named in SCHEDULERS else "slurm"
+
+    @property
     def resources(self) -> dict[str, str]:
         return self.resources_for(case=1, attempt=1)
 
@@ -58,7 +64,7 @@ class Profile:
         return dict(
             _evaluated(name, value, case, attempt)
             for name, value in given.items()
-            if name.startswith("slurm") or name in SITE_OPTIONS or name in MEMORY
+            if name in MEMORY or SCHEDULERS[self.scheduler].takes(name)
         )
 
     def shaping(self, config: Config) -> Config:

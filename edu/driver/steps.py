@@ -1,6 +1,5 @@
 """The rules' steps, and what the driver does before the first and after the last."""
 
-import shutil
 import threading
 import time
 from asyncio import to_thread
@@ -110,10 +109,9 @@ class Driver:
                 return
             self._refuse_idle_parameters()
             self.life.take_lock()
-            self._refuse_to_run_beside_slurm()
-            is_slurm = self.scheduler_name == "slurm"
+            self._refuse_to_run_beside_a_queue()
             self.campaign = campaign = changes.put_into_force(
-                self.campaign, on_slurm=is_slurm, announce=self.announce
+                self.campaign, scheduler=self.scheduler_name, announce=self.announce
             )
             plan = make_plan(campaign)
             if plan.batches != self.plan.batches or not plan.unfinished <= self.plan.unfinished:
@@ -140,7 +138,7 @@ class Driver:
 
     def _state(self) -> dict[str, Any]:
         """With the scheduler's last listing, so that the display costs SLURM nothing."""
-        return status(self.campaign, jobs=getattr(self._scheduler, "listing", []))
+        return status(self.campaign, jobs=self._scheduler.listing)
 
     def _resources_for(self, job: Job) -> dict[str, str]:
         case = self.campaign.case(self._cases[job.name])
@@ -157,14 +155,13 @@ class Driver:
                 raise UserError(fault)
             self.announce(f"Warning: {fault}")
 
-    def _refuse_to_run_beside_slurm(self) -> None:
-        campaign = self.campaign
-        if self.scheduler_name == "slurm" or not campaign.slurm_users:
-            return
-        if shutil.which("squeue") and live_jobs(campaign):
+    def _refuse_to_run_beside_a_queue(self) -> None:
+        campaign, queue = self.campaign, self.campaign.queue
+        is_other = queue not in ("", self.scheduler_name) and queue in SCHEDULERS
+        if is_other and SCHEDULERS[queue].is_installed() and live_jobs(campaign):
             raise UserError(
-                f"{campaign.directory} has jobs on SLURM. Add --profile slurm to adopt them, "
-                "or end them with `edu cancel`."
+                f"{campaign.directory} has jobs on {queue.upper()}. Add --profile {queue} to adopt "
+                "them, or end them with `edu cancel`."
             )
 
     @step

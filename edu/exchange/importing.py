@@ -122,7 +122,7 @@ def _store(campaign: Campaign, found: list[Earlier], sources: Sequence[Path]) ->
                     "digest": r.digest,
                 }
                 | (
-                    {"cases": {p: _told(campaign, x) for p, x in r.cases.items()}}
+                    {"cases": {p: {"params": {}, **_told(campaign, x)} for p, x in r.cases.items()}}
                     if r.cases
                     else {}
                 )

@@ -1,6 +1,6 @@
 """What a user does to a campaign by hand: cancel, retry, accept and withdraw."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import psutil
@@ -16,21 +16,26 @@ from edu.campaign.store.runs import Run, read_runs
 from edu.errors import UserError
 from edu.execution import brakes, liveness, settle
 from edu.files import is_disk_full, replace_file, to_json
-from edu.schedulers import slurm_commands as slurm
+from edu.schedulers import SCHEDULERS
+from edu.schedulers.base import Listed, Scheduler, Site
 
 
 def driver_job_name(campaign: Campaign) -> str:
     return f"{campaign.identity}-driver"
 
 
-def live_jobs(campaign: Campaign) -> list[slurm.Listed]:
-    """The campaign's jobs on SLURM, a submitted driver's included."""
-    if not campaign.slurm_users or is_copy(campaign):
+def scheduler_of(campaign: Campaign, resources: Mapping[str, str] | None = None) -> Scheduler:
+    """That of the queue which the campaign last used."""
+    site = Site(
+        campaign.identity, resources or {}, users=campaign.slurm_users, directory=campaign.directory
+    )
+    return SCHEDULERS[campaign.queue if campaign.queue in SCHEDULERS else "local"](site)
+
+
+def live_jobs(campaign: Campaign) -> list[Listed]:
+    """The campaign's jobs in the queue, a submitted driver's included."""
+    if is_copy(campaign) or not (listing := scheduler_of(campaign).jobs()):
         return []
-    try:
-        listing = slurm.squeue(campaign.slurm_users, slurm.known_clusters(campaign.directory))
-    except slurm.NoAnswerError as error:
-        raise UserError(f"SLURM did not answer: {error}. Try again later.") from None
     folders = {campaign.job_name(case): case.folder for case in campaign.cases()}
     folders[driver_job_name(campaign)] = campaign.directory
     own = [job for job in listing if job.name in folders and job.belongs_in(folders[job.name])]
@@ -45,8 +50,8 @@ def cancel(campaign: Campaign) -> int:
     # Each job ends its solver and records the attempt, which takes a moment.
     processes.end([process for found in running for process in found], grace_seconds=15)
     jobs = live_jobs(campaign)
-    if (trouble := slurm.scancel(jobs)) and live_jobs(campaign):
-        raise UserError(f"scancel failed: {trouble}. Run `edu cancel` again.")
+    if (trouble := scheduler_of(campaign).cancel(jobs)) and live_jobs(campaign):
+        raise UserError(f"Cancelling failed: {trouble}. Run `edu cancel` again.")
     if not campaign.cancelled_file.exists() and (driver := current_driver(campaign.directory)):
         raise UserError(
             f"The jobs are cancelled, but the disk of {campaign.directory} is full, so the driver "

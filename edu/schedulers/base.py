@@ -1,9 +1,11 @@
 """What a campaign needs from a scheduler."""
 
+import os
+import pwd
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +16,11 @@ from edu.errors import UserError
 from edu.processes import in_a_thread
 
 Cause = Literal["interrupted", "timeout", "out-of-memory", "crashed"]
+Remark = tuple[Literal["passed", "warnings", "faults"], str]
+ENDED = {
+    "BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED",
+    "NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,40 @@ class Ending:
     detail: str = ""
     at: float | None = field(default=None, compare=False)
     """When it was signalled, if that is known."""
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A job as the queue shows it. Its `state` is PENDING, RUNNING, one of ENDED, or other."""
+
+    id: str
+    state: str
+    reason: str
+    name: str
+    folder: str
+    nodes: str = ""
+    start: float | None = None
+    """When it began or, while it waits, when the queue expects it to."""
+    cluster: str = ""
+
+    @property
+    def is_live(self) -> bool:
+        return self.state not in ENDED
+
+    def belongs_in(self, folder: Path) -> bool:
+        """False for the namesake in a copy of a campaign. A moved campaign's job is its own."""
+        try:
+            return Path(self.folder).samefile(folder)
+        except OSError:
+            return True
+
+
+def own_user() -> str:
+    """The owner of our jobs. After su or sudo, USER and LOGNAME may name someone else."""
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return str(os.getuid())
 
 
 @dataclass(frozen=True)
@@ -77,8 +118,49 @@ class Scheduler(ABC):
     shares_disk_cache = True
     """False if a job's files can take a while to become visible to the driver."""
 
+    listing: Sequence[Listed] = ()
+    """The campaign's jobs as they were last seen, so that a display costs the queue nothing."""
+
     def __init__(self, site: Site) -> None:
         self.site = site
+
+    def jobs(self) -> Sequence[Listed]:
+        """What the queue holds now, for `edu status` and `edu cancel`. UserError if unknown."""
+        return ()
+
+    def cancel(self, jobs: Sequence[Listed]) -> str:
+        """End some of the `jobs`, and say what went wrong, if anything did."""
+        return "this scheduler cannot cancel jobs" * bool(jobs)
+
+    def try_request(self, job: Job) -> Iterable[Remark]:
+        """For `edu check`: whether the job would be accepted. Nothing is submitted."""
+        return ()
+
+    def submit_driver(self, job: Job, stop_file: Path) -> str:
+        """For `edu submit`: run the driver as a job that renews itself until that file exists."""
+        raise UserError("This scheduler cannot run the driver as a job. Start it with snakemake.")
+
+    def launcher(self, name: str) -> list[str]:
+        """What stands before a command to run it on one core of the cluster, and wait for it."""
+        return []
+
+    @staticmethod
+    def takes(resource: str) -> bool:
+        """Whether a resource of the profile is for this scheduler."""
+        return resource not in ("tmpdir", "disk", "disk_mb", "disk_mib") and resource[0] != "_"
+
+    @staticmethod
+    def is_installed() -> bool:
+        return True
+
+    @staticmethod
+    def is_login_node() -> bool:
+        return False
+
+    @staticmethod
+    def own_name() -> str | None:
+        """The name of the job that this process runs in."""
+        return None
 
     @abstractmethod
     def find(self, job: Job) -> str | None:

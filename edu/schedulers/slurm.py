@@ -2,19 +2,27 @@
 
 import os
 import re
+import shutil
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from edu.errors import UserError
+from edu.schedulers import slurm_check, slurm_driver
 from edu.schedulers import slurm_commands as slurm
 from edu.schedulers import slurm_endings as endings
-from edu.schedulers.base import Ending, Job, Scheduler, Site
-from edu.schedulers.slurm_commands import Listed, NoAnswerError, NoNumberError
-from edu.schedulers.slurm_request import excluded_by_user, named_clusters
+from edu.schedulers.base import Ending, Job, Listed, Remark, Scheduler, Site
+from edu.schedulers.slurm_commands import NoAnswerError, NoNumberError
+from edu.schedulers.slurm_request import (
+    SITE_OPTIONS,
+    excluded_by_user,
+    named_clusters,
+    site_options,
+)
 
 # What the job itself asks for, or minutes that are used up. Those of running jobs come free.
 NEEDS_A_PERSON = re.compile(
@@ -24,6 +32,7 @@ NEEDS_A_PERSON = re.compile(
     re.IGNORECASE,
 )
 OUT_OF_SERVICE = re.compile(r"Partition(Down|Inactive)|ReqNodeNotAvail")
+_OF_THE_SITE = ("slurm_account", "slurm_partition", "slurm_qos", "slurm_reservation")
 PATIENCE = 3
 """How often sbatch may claim a job that is not there, and a job may fail to launch."""
 PATIENCE_SECONDS = 1800
@@ -35,8 +44,7 @@ class Slurm(Scheduler):
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self.listing: list[Listed] = []
-        """The campaign's jobs, at the last poll that was answered."""
+        site_options(site.resources)  # so that a wrong one is refused before anything is written
         self._live: set[str] = set()
         self._listed_at = self._asked_at = float("-inf")
         self._submitted_at: dict[str, float] = {}
@@ -50,6 +58,51 @@ class Slurm(Scheduler):
         self._submitting = threading.Lock()
         self._troubled_since: dict[str, float] = {}
         self._said: set[str] = set()
+
+    def jobs(self) -> list[Listed]:
+        try:
+            return slurm.squeue(self.site.users, self._clusters)
+        except NoAnswerError as error:
+            raise UserError(f"SLURM did not answer: {error}. Try again later.") from None
+
+    def cancel(self, jobs: Sequence[Listed]) -> str:
+        return slurm.scancel(jobs)
+
+    def try_request(self, job: Job) -> Iterable[Remark]:
+        return slurm_check.try_request(job, self.site.resources)
+
+    def submit_driver(self, job: Job, stop_file: Path) -> str:
+        submission = slurm_driver.submission(job, self.site.resources, stop_file)
+        try:
+            job_id, cluster = slurm.submitted(slurm.call(*submission))
+        except NoAnswerError as error:
+            for each in (x for x in self.jobs() if x.name == job.name and x.is_live):
+                return each.id
+            raise UserError(f"sbatch: {error}. Run the same command again later.") from None
+        self._remember(cluster)
+        return job_id
+
+    def launcher(self, name: str) -> list[str]:
+        # The profile's memory and extra flags (licences, whole nodes) are meant for the solver.
+        site = {key: x for key, x in self.site.resources.items() if key in _OF_THE_SITE}
+        job = [f"--job-name={name}", "--ntasks=1", "--mem=2G", "--time=12:00:00"]
+        return ["srun", *job, *site_options(site)]
+
+    @staticmethod
+    def takes(resource: str) -> bool:
+        return resource.startswith("slurm") or resource in SITE_OPTIONS
+
+    @staticmethod
+    def is_installed() -> bool:
+        return bool(shutil.which("squeue"))
+
+    @staticmethod
+    def is_login_node() -> bool:
+        return not Slurm.own_id() and slurm.is_configured()
+
+    @staticmethod
+    def own_name() -> str | None:
+        return os.environ.get("SLURM_JOB_NAME")
 
     def find(self, job: Job) -> str | None:
         # Only this driver submits, so the first listing shows every job that it did not.

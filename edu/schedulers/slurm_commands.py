@@ -1,26 +1,19 @@
 """SLURM's command-line tools, and what their answers mean, through any site's wrappers."""
 
 import os
-import pwd
 import re
 import shutil
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from edu.errors import UserError
 from edu.files import read_json, replace_file, to_json
-from edu.schedulers.base import Job
+from edu.schedulers.base import Job, Listed, own_user
 from edu.schedulers.slurm_request import batch_script, output_option, sbatch_command, site_options
 from edu.text import printable
 
 __all__ = ["batch_script", "output_option", "sbatch_command", "site_options"]
-
-ENDED = {
-    "BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED",
-    "NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT",
-}  # fmt: skip
 
 PASSING_TROUBLE = re.compile(
     r"Submit\w*Limit|MaxSubmit|GrpSubmit|timed ?out|temporarily|try again later|Unable to contact"
@@ -49,38 +42,6 @@ class NoAnswerError(Exception):
 
 class NoNumberError(NoAnswerError):
     """sbatch claimed success, and no job's number can be told from what it printed."""
-
-
-@dataclass(frozen=True)
-class Listed:
-    id: str
-    state: str
-    reason: str
-    name: str
-    folder: str
-    nodes: str = ""
-    start: float | None = None
-    """When it began or, while it waits, when SLURM expects it to."""
-    cluster: str = ""
-
-    @property
-    def is_live(self) -> bool:
-        return self.state not in ENDED
-
-    def belongs_in(self, folder: Path) -> bool:
-        """False for the namesake in a copy of a campaign. A moved campaign's job is its own."""
-        try:
-            return Path(self.folder).samefile(folder)
-        except OSError:
-            return True
-
-
-def own_user() -> str:
-    """The owner of our jobs. After su or sudo, USER and LOGNAME may name someone else."""
-    try:
-        return pwd.getpwuid(os.getuid()).pw_name
-    except KeyError:
-        return str(os.getuid())
 
 
 def client_environment() -> dict[str, str]:
@@ -140,9 +101,9 @@ def glance(command: Sequence[str]) -> str:
         return ""
 
 
-def is_login_node() -> bool:
-    """Whether jobs are submitted from here. A machine may have the programs, and no cluster."""
-    if not shutil.which("sbatch") or "SLURM_JOB_ID" in os.environ:
+def is_configured() -> bool:
+    """A machine may have the programs, and no cluster."""
+    if not shutil.which("sbatch"):
         return False
     try:
         return not UNCONFIGURED.search(call(["sbatch", "--version"], seconds=20).stderr)

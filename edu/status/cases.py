@@ -9,7 +9,7 @@ from edu.campaign.store.campaign import Campaign
 from edu.campaign.store.case import Attempt, Case
 from edu.execution import settle
 from edu.execution.pace import Course, read_course
-from edu.schedulers.slurm_commands import Listed
+from edu.schedulers.base import Listed
 from edu.solvers.base import Position
 from edu.status import forecast, logs
 
@@ -59,7 +59,7 @@ class Experience:
         self.solver = self.level.solver()
         config = self.level.config
         asked = config.job.tasks * config.job.cpus_per_task
-        self.cores = asked if self.level.slurm_users else config.local_cores()
+        self.cores = asked if self.level.queue else config.local_cores()
         recent = self.runs[-RECENT_RUNS:]
         courses = [course for run in recent if (course := _whole_course(run))[-1][0] > 0]
         self.seconds = median(course[-1][0] for course in courses) if courses else None

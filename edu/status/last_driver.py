@@ -38,5 +38,5 @@ def start_command(campaign: Campaign, file: Path | None) -> str:
     if last and last.command and is_in_place:
         is_here = Path(last.workdir) == Path.cwd()
         return last.command if is_here else f"cd {shlex.quote(last.workdir)} && {last.command}"
-    where = "--profile slurm" if campaign.slurm_users else "--cores all"
+    where = f"--profile {campaign.queue}" if campaign.queue else "--cores all"
     return f"snakemake {where} --configfile {shlex.quote(str(file or 'CAMPAIGN_FILE'))}"

@@ -54,9 +54,8 @@ def logs_of(case: Case, *, everything: bool = False) -> list[Path]:
     newest = attempts[last_go]
     logs += logs_among(newest, written_by(newest))
     # Of jobs that came after the last attempt, and never began one.
-    logs += [
-        log for log in sorted(case.logs.glob("slurm-*.log")) if _date(log) > attempts[-1].last_seen
-    ]
+    later = sorted(case.logs.glob(scheduler.log_name("*")))
+    logs += [log for log in later if _date(log) > attempts[-1].last_seen]
     return [log for log in dict.fromkeys(logs) if log.exists()]
 
 

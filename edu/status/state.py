@@ -18,7 +18,7 @@ from edu.campaign.store.runs import Run, best_first, best_of, caveat, formula_no
 from edu.errors import UserError
 from edu.execution import brakes
 from edu.execution.manage import driver_job_name, live_jobs
-from edu.schedulers.slurm_commands import Listed
+from edu.schedulers.base import Listed
 from edu.status import forecast
 from edu.status.cases import Experience, Standing, standing
 from edu.status.last_driver import last_driver, start_command

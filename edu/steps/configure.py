@@ -23,7 +23,7 @@ from edu.errors import UserError
 from edu.execution import brakes, settle
 from edu.execution.policy import solved_by
 from edu.files import read_json, replace_file, to_json, write_once
-from edu.schedulers.slurm_commands import own_user
+from edu.schedulers.base import own_user
 from edu.steps.collect import tables_of
 from edu.steps.inheriting import inheriting
 from edu.steps.meaning import (
@@ -135,7 +135,7 @@ def _launch(level: Campaign) -> object:
 
 
 def put_into_force(
-    campaign: Campaign, *, on_slurm: bool = False, announce: Callable[[str], None] = print
+    campaign: Campaign, *, scheduler: str = "local", announce: Callable[[str], None] = print
 ) -> Campaign:
     """Record the configuration in the folder. The caller holds the driver's lock."""
     stored = Campaign.read(campaign.directory)
@@ -162,11 +162,15 @@ def put_into_force(
         migration.claim_cases_folder(stored)
         announce(f"{campaign.directory} is a copy of {stored.location}, and gets its own jobs.")
         stored = None
-    users = {*(stored.slurm_users if stored else ()), *([own_user()] if on_slurm else ())}
+    users = {
+        *(stored.slurm_users if stored else ()),
+        *([own_user()] if scheduler == "slurm" else ()),
+    }
     campaign = replace(
         campaign,
         identity=stored.identity if stored else migration.new_identity(campaign.config.name),
         slurm_users=tuple(sorted(users)),
+        scheduler={"local": campaign.scheduler, "slurm": ""}.get(scheduler, scheduler),
         location=str(campaign.directory.resolve()),
         format=campaign.format_needed,
     )

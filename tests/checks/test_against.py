@@ -32,7 +32,7 @@ CAMPAIGN = {
 @pytest.fixture(autouse=True)
 def _a_case_run_by_hand(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(check.check, "check_slurm", lambda *_: None)
+    monkeypatch.setattr(check.check, "check_request", lambda *_: None)
     CASE.mkdir()
     (CASE / "history.csv").write_text('"Inner_Iter", "CL" , "CD" \n0,9,9\n1,9,0.02\n2,9,0.04\n')
     (CASE / "run.log").write_text("mesh\ncells: 1200\nExit Success\n")

@@ -9,7 +9,7 @@ import pytest
 from edu.campaign.store.campaign import Batch
 from edu.campaign.store.case import End, Result, Start
 from edu.cli.logs import Printer
-from edu.schedulers.slurm_commands import Listed
+from edu.schedulers.base import Listed
 from edu.solvers.base import Position
 from edu.status import screen
 from edu.status.logs import logs_of

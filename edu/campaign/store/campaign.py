@@ -54,6 +54,7 @@ class _Manifest:
     data_digest: str = ""
     has_typed_values: bool = False
     former: dict[str, dict[str, Any]] = field(default_factory=dict)
+    scheduler: str = ""
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,13 @@ class Campaign:
     """False while its cases are those of a release in which `false` was a word like any other."""
     former: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For each parameter that was a constant, the value that it had: by point, or else at ""."""
+    scheduler: str = ""
+    """Another package's, if the campaign was last driven with one."""
+
+    @property
+    def queue(self) -> str:
+        """The scheduler that may hold jobs of this campaign, if any does."""
+        return self.scheduler or "slurm" * bool(self.slurm_users)
 
     @classmethod
     def read(cls, directory: Path) -> "Campaign | None":
@@ -124,7 +132,7 @@ class Campaign:
             "heir": self.heir and asdict(self.heir),
         }
         more |= {"data_digest": self.data_digest, "has_typed_values": self.has_typed_values}
-        more["former"] = self.former
+        more |= {"former": self.former, "scheduler": self.scheduler}
         return manifest | {key: value for key, value in more.items() if value}
 
     @cached_property

@@ -41,27 +41,26 @@ class Result:
         return {each.name: getattr(self, each.name) for each in fields(Result) if each.compare}
 
 
-@dataclass(frozen=True)
-class Record:
+@dataclass(frozen=True, kw_only=True)
+class Record(Result):
     """A result with all that it takes to use it when everything else is lost."""
 
     params: Point
-    status: Status
-    outputs: dict[str, float]
-    units: dict[str, str] = field(default_factory=dict)
-    reason: str = ""
-    source: str = "solver"
-    log_tail: str = ""
-    fidelity: Fidelity = "fine"
     batch: int | None = None
     read_with: str = ""
     """A digest of the settings under which it was read; empty if those are not known."""
+    curves_file: str = ""
+    cases: "dict[str, Record]" = field(default_factory=dict)
+    """With `curves_file`, only an imported point has these."""
 
     @property
     def result(self) -> Result:
-        return Result(
-            **{each.name: getattr(self, each.name) for each in fields(Result) if each.compare}
-        )
+        return Result(**self.facts)
+
+    @property
+    def text(self) -> str:
+        own = {"params": self.params, **self.facts}
+        return to_json(own | {"batch": self.batch, "read_with": self.read_with})
 
 
 class Case:
@@ -148,7 +147,7 @@ class Case:
         self.adopt()
         if result.curves and not self.record_file.exists():
             save_curves(self.curves_file, result.curves)
-        if write_once(self.record_file, to_json(asdict(self._record_of(result)))):
+        if write_once(self.record_file, self._record_of(result).text):
             self._publish(result)
 
     def revise(self, result: Result) -> None:
@@ -156,7 +155,7 @@ class Case:
         self.adopt()
         if result.curves:
             save_curves(self.curves_file, result.curves)
-        replace_file(self.record_file, to_json(asdict(self._record_of(result))))
+        replace_file(self.record_file, self._record_of(result).text)
         self._publish(result)
 
     def _publish(self, result: Result) -> None:
@@ -188,7 +187,7 @@ class Case:
             self._copy_in(name)
         if result:
             record = self._record_of(result, read_with=read_with)
-            write_once(self.record_file, to_json(asdict(record)))
+            write_once(self.record_file, record.text)
 
     def _copy_in(self, name: str) -> None:
         if (found := self._find(name)) != self.records / name:
@@ -201,7 +200,7 @@ class Case:
     def fall_back(self) -> bool:
         """To that result, if there is one."""
         if record := self.standing_in():
-            write_once(self.record_file, to_json(asdict(record)))
+            write_once(self.record_file, record.text)
             self._publish(record.result)
         return record is not None
 
@@ -211,7 +210,7 @@ class Case:
         if not stands:
             (self.records / _STANDING).unlink(missing_ok=True)
         elif record := self.stored():
-            replace_file(self.records / _STANDING, to_json(asdict(record)))
+            replace_file(self.records / _STANDING, record.text)
         for place in (self.records, self.logs):
             (place / "submitted").unlink(missing_ok=True)
         if last := self.last_attempt():

@@ -8,7 +8,7 @@ import numpy as np
 
 from edu.campaign.store.batches import VERIFY
 from edu.campaign.store.campaign import Campaign, Point
-from edu.campaign.store.case import Case, Record, Result
+from edu.campaign.store.case import Case, Record
 from edu.campaign.store.curves import load_curves
 from edu.campaign.store.records import Fidelity, Name, load, name_of
 from edu.campaign.store.views import OPTIMA, WORST, by_case
@@ -69,24 +69,9 @@ class Run:
         return self.cases or {"": self}
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Told(Result):
-    curves_file: str = ""
-
-    def loaded(self, campaign: Campaign) -> dict[str, Any]:
-        file = campaign.directory / "imports" / self.curves_file
-        return self.facts | {"curves": load_curves(file) if self.curves_file else {}}
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Imported(_Told):
-    params: Point
-    cases: dict[str, _Told] = field(default_factory=dict)
-
-
 @dataclass(frozen=True)
 class _Import:
-    runs: list[_Imported]
+    runs: list[Record]
 
 
 def read_runs(campaign: Campaign) -> list[Run]:
@@ -125,7 +110,7 @@ def _case(campaign: Campaign, point: Run, part: str) -> Run:
         stale = _is_stale(campaign, case, record)
         curves = case.curves() if campaign.config.derived else {}
         params = campaign.config.params_of(part, point.params) | record.params
-        return replace(point, params=params, **record.result.facts, stale=stale, curves=curves)
+        return replace(point, params=params, **record.facts, stale=stale, curves=curves)
     run = replace(point, params=campaign.config.params_of(part, point.params)) if part else point
     if mishap := campaign.mishap(point.case):
         reason = f"prepare: {mishap.reason}"
@@ -135,13 +120,13 @@ def _case(campaign: Campaign, point: Run, part: str) -> Run:
     return run
 
 
-def _imported(
-    campaign: Campaign, number: int, imported: _Imported, withdrawn: dict[Name, str]
-) -> Run:
-    config, facts = campaign.config, imported.loaded(campaign)
-    results = {
-        p: each.loaded(campaign) for p, each in imported.cases.items() if p in campaign.parts
-    }
+def _imported(campaign: Campaign, number: int, imported: Record, withdrawn: dict[Name, str]) -> Run:
+    def loaded(record: Record) -> dict[str, Any]:
+        file = record.curves_file and campaign.directory / "imports" / record.curves_file
+        return record.facts | {"curves": load_curves(file) if file else {}}
+
+    config, facts = campaign.config, loaded(imported)
+    results = {p: loaded(each) for p, each in imported.cases.items() if p in campaign.parts}
     run = Run(number, IMPORTED_BATCH, campaign.completed(number, imported.params), **facts)
     if campaign.heir and not imported.cases:
         results = {campaign.heir.name: facts}

@@ -26,6 +26,7 @@ from edu.space.box import Box
 from edu.space.space import Space
 
 MODEL_PARTS = ("warping", "grouping", "averaging")  # which options can turn off
+MOST_MODELLED = 800  # a fit's memory grows with the square of the runs, and its time with the cube
 
 
 @dataclass
@@ -51,11 +52,20 @@ class Beliefs:
         return self.columns[self.goal.output]
 
     @cached_property
+    def modelled(self) -> np.ndarray:
+        """The runs that the models may hold. Of very many, the best and a sample of the rest."""
+        order = np.argsort(self.goal.eligible_loss(self.told, self.columns), kind="stable")
+        best, rest = np.split(order, [MOST_MODELLED // 4])
+        rest = np.random.default_rng(0).permutation(rest)[: MOST_MODELLED - len(best)]
+        return np.isin(np.arange(len(order)), np.r_[best, rest])
+
+    @cached_property
     def discounts(self) -> dict[int, Discount]:
         """The results that are not believed, by row."""
         found = evident(self.x, self.told, self.goal)
         for name in (n for n in self.inputs(self.goal.output) if not is_component(n)):
             rows = np.isfinite(self.told) & ~np.isin(np.arange(len(self.x)), list(found))
+            rows &= self.modelled
             select, harm = partial(self.selection, name), partial(self._harm, name)
             for row, expected in contradicted(rows, select, harm).items():
                 what = "" if name == self.goal.output else f"for {name} "
@@ -163,7 +173,9 @@ class Beliefs:
         """None until a run has failed."""
         if not self.failed.any():
             return None
-        return self._classifier(*self.cases.listed(self.x, self.columns, self.failed))
+        rows = self.modelled | (np.arange(len(self.x)) == self.failed.argmax())
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return self._classifier(*self.cases.listed(self.x[rows], columns, self.failed[rows]))
 
     def _classifier(self, x: np.ndarray, succeeded: np.ndarray, shared: Any = None) -> SuccessModel:
         slices = list(self.cases.slices.values())
@@ -202,7 +214,7 @@ class Beliefs:
     def rows(self, name: str) -> np.ndarray:
         """The runs that its model believes. A case counts though another of its point failed."""
         is_spared = np.isnan(self.told) & bool(self.cases.slice_for(name))
-        return (self.ok | is_spared) & np.isfinite(self.columns.get(name, np.nan))
+        return (self.ok | is_spared) & self.modelled & np.isfinite(self.columns.get(name, np.nan))
 
     def seen_by(self, name: str) -> np.ndarray:
         """The runs, in the columns on which a quantity depends."""

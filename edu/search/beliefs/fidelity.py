@@ -44,6 +44,10 @@ class Pooled(Beliefs):
     doubted: dict[int, Discount]
 
     @cached_property
+    def modelled(self) -> np.ndarray:
+        return np.concatenate([self.fine.modelled, self.coarse.modelled])
+
+    @cached_property
     def discounts(self) -> dict[int, Discount]:
         return self.doubted
 

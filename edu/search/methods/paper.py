@@ -32,7 +32,8 @@ class PaperModel:
         self.reading = search.options.get("outputs", "scaled")
         if self.reading not in ("scaled", "restored", "raw"):
             raise UserError(f"The option outputs is scaled, restored or raw, not {self.reading!r}.")
-        self.x, losses = search.x[self.beliefs.ok], search.goal.loss(search.values[self.beliefs.ok])
+        self.rows = self.beliefs.ok & self.beliefs.modelled
+        self.x, losses = search.x[self.rows], search.goal.loss(search.values[self.rows])
         z_scores = Warp(losses)
         self._unit = 1.0 if self.reading == "scaled" else float(np.exp(-z_scores.log_slope(0.0)))
         self.scores = z_scores(losses)
@@ -58,7 +59,7 @@ class PaperModel:
 
     def least(self, scores: np.ndarray) -> float:
         """The least of the scores at `x`, among the runs that may set the level."""
-        eligible = np.isfinite(self.beliefs.loss[self.beliefs.ok])
+        eligible = np.isfinite(self.beliefs.loss[self.rows])
         return float(scores[eligible].min() if eligible.any() else scores.max())
 
     def hoped(self, batch: np.ndarray) -> np.ndarray:

@@ -2,14 +2,11 @@
 
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
-from edu.campaign.store.campaign import Campaign
-from edu.execution.manage import driver_job_name, live_jobs
-from edu.schedulers import Job
-from edu.schedulers import slurm_commands as slurm
 from edu.schedulers import slurm_request as request
+from edu.schedulers.base import Job
 
 MEMORY_MB = "4096"
 # Queuing the successor first covers the time limit, node failure and pre-emption alike. It is
@@ -34,29 +31,27 @@ exit $status
 """
 
 
-def submit_driver(
-    campaign: Campaign, arguments: Sequence[str], resources: Mapping[str, str], seconds: int
-) -> str:
-    job = Job(driver_job_name(campaign), campaign.directory, (), ".", seconds=seconds)
-    log = request.output_option(campaign.directory, "driver-job.log")
-    sbatch = [*request.sbatch_command(job, {"mem_mb": MEMORY_MB, **resources}), log]
-    script = SCRIPT.format(
-        cancelled=shlex.quote(str(campaign.cancelled_file.absolute())),
+def submission(job: Job, site: Mapping[str, str], stop_file: Path) -> tuple[list[str], str]:
+    """The sbatch command and its script."""
+    # The cases' other options, such as --exclusive or a licence, would be wasted on the driver.
+    resources = {key: site.get(key, "") for key in ("slurm_account", "slurm_qos")}
+    resources["slurm_partition"] = site.get("driver_partition") or site.get("slurm_partition", "")
+    resources |= {"clusters": request.named_clusters(site), "slurm_extra": site["driver_extra"]}
+    # A site that counts memory by the core may refuse --mem.
+    resources |= {
+        "mem_mb": MEMORY_MB,
+        "mem_mb_per_cpu": site.get("mem_mb_per_cpu", "") and MEMORY_MB,
+    }
+    log = request.output_option(job.folder, "driver-job.log")
+    sbatch = [*request.sbatch_command(job, resources), log]
+    return sbatch, SCRIPT.format(
+        cancelled=shlex.quote(str(stop_file.absolute())),
         workdir=shlex.quote(str(Path.cwd())),
         environment="\n".join(request.python_environment()),
         # The successor stays on this job's cluster, where `singleton` keeps it waiting.
         sbatch=shlex.join(request.without(sbatch, "-M", "--clusters", "--cluster")),
         submitted_by=shlex.quote(shlex.join(["edu", *sys.argv[1:]])),
-        snakemake=shlex.join([sys.executable, "-P", "-m", "snakemake", *arguments]),
-        log=shlex.quote(str(campaign.directory.absolute() / "driver.log")),
+        snakemake=shlex.join(job.command),
+        log=shlex.quote(str(job.folder.absolute() / "driver.log")),
         name=shlex.quote(job.name),
     )
-    campaign.cancelled_file.unlink(missing_ok=True)
-    try:
-        job_id, cluster = slurm.submitted(slurm.call(sbatch, script))
-    except slurm.NoAnswerError:
-        if found := [each.id for each in live_jobs(campaign) if each.name == job.name]:
-            return found[0]
-        raise
-    slurm.remember_clusters(campaign.directory, [cluster])
-    return job_id
