@@ -3,12 +3,14 @@
 import os
 import shutil
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from edu.campaign.store.case import End, Result, Start
@@ -53,33 +55,41 @@ def many_cases(work: Workdir) -> None:
     report("700 cases done, edu status", work.status)
 
 
-def driver_memory(work: Workdir) -> None:
-    work.campaign(budget=45, design={"size": 40}, search={"batch_size": 5}, job={"tasks": 8})
-    work.hold()
+def queued_cases(work: Workdir) -> None:
+    """Under a login node's limit of address space. The jobs are held, so that all wait at once."""
+    work.campaign(budget=1000, design={"size": 1000}, job={"tasks": 1, "poll_seconds": 10})
+    work.site(slurm_extra="--begin=now+1day")
     with temporary_cluster() as cluster:
         work.env |= cluster.env
-        driver, peak = work.start(*SLURM), 0.0
-        process = psutil.Process(driver.pid)
+        limited = ("bash", "-c", 'ulimit -v 1000000; exec "$@"', "-")
+        driver = psutil.Process(work.start(*SLURM, prefix=limited).pid)
+        for wanted in (10, 100, 1000):
+            while (queued := len(cluster.run("squeue", "-h", "-o%i").split())) < wanted:
+                assert driver.status() != "zombie", work.drivers[0].printed()[-2000:]
+                time.sleep(2)
+            memory = driver.memory_info()
+            sizes = f"{memory.rss / 1e6:.0f} MB in use, {memory.vms / 1e6:.0f} MB of addresses"
+            print(f"{queued} cases queued: {driver.num_threads()} threads, {sizes}", flush=True)
+        time.sleep(30)
+        print(f"then {driver.cpu_percent(30):.0f}% of a core, {driver.num_threads()} threads")
+        work.end_processes()
 
-        def megabytes() -> float:
-            with suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                return sum(each.memory_info().rss for each in family) / 1e6
-            return 0
 
-        work.await_starts(40)
-        print(f"40 cases in flight: {megabytes():.0f} MB")
-        time.sleep(50)
-        print(f"40 cases in flight, after the second process has ended: {megabytes():.0f} MB")
-        work.release()
-        while driver.poll() is None:
-            peak = max(peak, megabytes())
-            time.sleep(0.05)
-        print(f"peak, when proposing and drawing: {peak:.0f} MB")
+def large_import(work: Workdir) -> None:
+    x = np.random.default_rng(0).random((5000, 4))
+    y = ((x - 0.4) ** 2).sum(axis=1) + 0.1 * np.sin(9 * x[:, 0])
+    np.savetxt(work.path / "runs.csv", np.c_[x, y], delimiter=",", header="x,y,u,v,f", comments="")
+    work.campaign(parameters={name: {"low": 0, "high": 1} for name in "uv"})
+    command = ["edu", "import", "config/config.yaml", "runs.csv"]
+    used = os.wait4(subprocess.Popen(command, cwd=work.path).pid, 0)[2]
+    print(
+        f"5,000 runs imported: {used.ru_utime + used.ru_stime:.1f} s, {used.ru_maxrss / 1e3:.0f} MB"
+    )
 
 
 if __name__ == "__main__":
-    for measure in (whole_campaigns, many_cases, driver_memory):
+    measures = whole_campaigns, many_cases, queued_cases, large_import
+    for measure in (x for x in measures if x.__name__ in sys.argv or len(sys.argv) == 1):
         with tempfile.TemporaryDirectory() as scratch:
             measure(Workdir(Path(scratch, "work")))
             os.chdir(Path(__file__).parent)

@@ -42,6 +42,18 @@ def test_any_output_or_formula_is_predicted_ranked_and_checked():
         optimizer.sensitivity("sums")
 
 
+def test_of_very_many_runs_the_models_hold_the_best_and_a_sample(monkeypatch):
+    monkeypatch.setattr("edu.search.beliefs.beliefs.MOST_MODELLED", 40)
+    points = pd.DataFrame(np.random.default_rng(0).uniform(-3, 3, (400, 3)), columns=list(CUBE))
+    values = (points**2).sum(axis=1).where(points["a"] < 2)
+    for method in ("basket", "edu"):
+        optimizer = Optimizer(CUBE, 0.5, method=method)
+        optimizer.tell(points, values)
+        assert len(optimizer._fitted().surrogate.gp.x) <= 40
+        assert optimizer.basket().index.tolist() == [values.idxmin()]
+        assert len(optimizer.leave_one_out()) == values.count() and optimizer.ask(1)[0]["a"] < 2
+
+
 def test_indices_are_refused_under_constraints():
     with pytest.raises(UserError, match="independently"):
         told(ishigami, 10, constraints=["a + b <= 1"]).sensitivity()

@@ -11,6 +11,7 @@ Y_PLUS = "# Time\tpatch\tmax\n1\twing\t9\n1\tfloor\t2\n2\twing\t5\n2\tfloor\t3\n
 LOG = (
     "Cd = 99\nTime = 1s\nCd = 0\nCd = 1\nTime = 2s\nCd = 50\nTime = 2s\nCd = 3\nTime = 3s\nCd = 5\n"
 )
+PROFILES = {"20/line.xy": "# x U\n0 7\n1 9\n", "100/line.xy": "# x U\n0 1\n1 2\n"}
 TIMED = {"pattern": "Cd =", "along": "^Time ="}
 
 
@@ -35,6 +36,13 @@ def read(folder, files, **keys):
         (UNEVEN, {"column": "NOx", "take": "mean", "window": [0.5, 9.5]}, 10),
         (UNEVEN, {"column": "NOx", "take": "mean", "last": 4}, 16),
         (UNEVEN, {"column": "NOx", "take": "integral"}, 100),
+        ("Iteration y\n1 1\n2 3\n3 1\n4 3\n", {"column": "y", "take": "std"}, 1),
+        (
+            "Time_Iter,Inner_Iter,y\n0,0,90\n0,1,1\n1,0,90\n1,1,3\n",
+            {"column": "y", "take": "max"},
+            3,
+        ),
+        (PROFILES, {"file": "*/line.xy", "column": "U", "take": "max", "latest": True}, 2),
         (UNEVEN, {"column": "NOx", "take": "integral", "window": [3, 4]}, 7),
         (UNEVEN + "11 nan\n", {"column": "NOx", "at": 10}, 20),
         ("x y\n0 0\n2 4\n", {"column": "y", "at": 0.5}, 1),

@@ -26,6 +26,8 @@ from edu.solvers.openfoam.dictionary import number, read_dictionary
         ('endTime 1;\n#include "../shared"\n#includeIfPresent "absent"', 8),
         ("endTime endTime [0 0 1 0 0] 2;", 2),
         ("endTime 2 [s];", 2),
+        ("long no;\n#if $long\nendTime 9;\n#else\nendTime 2;\n#endif", 2),
+        ("mode a;\n#ifeq $mode a\nendTime 9;\n#else\nendTime 2;\n#endif", 9),
         ("\ufeffendTime 2;\r\n", 2),
         ("endTime #eval{ 2*3 };", None),
         ('endTime #calc "2*3";', None),
