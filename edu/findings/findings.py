@@ -56,7 +56,7 @@ class Findings:
         self.other_outputs = {
             other: Quantity(other, units.get(other, ""))
             for other in [*self.goal.names, *(n for r in self.runs for n in r.outputs)]
-            if other != name
+            if other not in (name, "")
         }
         self.parameters = {
             name: parameter_quantity(name, parameter.unit, self.spans[name])

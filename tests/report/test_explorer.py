@@ -43,7 +43,7 @@ def test_a_selection_shows_in_every_view_and_alone_is_downloaded(reported, visit
         page.click(f'#runs tr[data-case="{case}"] th')
     assert cases(page, ".mark.selected") == cases(page, ".line.selected") == ["3", "7"]
     shown = page.inner_text("#chosen")
-    assert "Case 3, attempt 1: finished" in shown and f"CA50\t{rows[2]['CA50']}" in shown
+    assert "Case 3, attempt 1: finished" in shown and f"CA50\t{float(rows[2]['CA50']):.7g}" in shown
     page.click("#close")
     assert read_csv(downloaded(page, "#download")) == [rows[2], rows[6]]
     page.click("#unselect")

@@ -160,7 +160,7 @@ def one_job(campaign, case, fault=None, moment=None):
     with suppress(psutil.TimeoutExpired):
         process.wait(moment if fault in ("kill", "term") else None)
         return fault == "stop" and not case.is_finished()
-    everything = [process, *process.children(recursive=True)]
+    everything = [process, *process.children(recursive=True)]  # one may start later, and live
     for each in everything:
         with suppress(psutil.Error):
             each.send_signal(signal.SIGKILL if fault == "kill" else signal.SIGTERM)

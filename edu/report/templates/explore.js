@@ -70,7 +70,8 @@ function showRun(key) {
   const [panel, run] = [document.getElementById("chosen"), runs.find((each) => each.key === key)];
   panel.hidden = !run;
   if (!run) return;
-  const rows = data.names.map((name, n) => made("tr", "", made("th", name), made("td", run.cells[n])));
+  const brief = (cell) => (typeof cell === "number" ? Number(cell.toPrecision(7)) : cell);
+  const rows = data.names.map((name, n) => made("tr", "", made("th", name), made("td", brief(run.cells[n]))));
   panel.lastElementChild.replaceChildren(
     made("h2", `Case ${key}`),
     ...(data.pictures[key] ?? []).flatMap(([alt, src]) => [

@@ -22,6 +22,8 @@ def journalled(command: str, is_strict: bool) -> str:
 export edu_case=$PWD edu_journal=$PWD/{JOURNAL} edu_is_strict={"1" * is_strict}
 [ -d "$edu_journal" ] || {{ eval {command}; exit; }}
 cat "$edu_journal/said" 2>/dev/null
+printf %s {command} > "$edu_journal/command"
+cmp -s "$edu_journal/command" "$edu_journal/targeted" || export edu_is_edited=1
 shopt -s extglob
 (. "$edu_journal/journal.sh"; eval {command}; exit)
 edu_status=$?
@@ -93,10 +95,12 @@ class Journal:
             is_named = [each for each in self.entries if each.names(solver)] == [target]
             text = f"{'after' if after else 'at'} {solver * is_named}\n{target.place}\n{turns}\n"
             replace_file(self.folder / "target", text.encode(errors="surrogateescape"))
+            with suppress(FileNotFoundError):
+                (self.folder / "command").replace(self.folder / "targeted")
         if self.has("target"):
             turns = int((self.folder / "target").read_bytes().split()[-1])
             replace_file(self.folder / "skipping", f"{turns}\n")
-        for name in {*names_in(self.folder)} - {"target", "skipping", "said"}:
+        for name in {*names_in(self.folder)} - {"target", "targeted", "skipping", "said"}:
             (self.folder / name).unlink()
         replace_file(self.folder / "count", "1\n")
         shutil.copyfile(_SHELL, self.folder / _SHELL.name)

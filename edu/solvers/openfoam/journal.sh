@@ -109,8 +109,8 @@ edu_is_past() {
   [ -e "$edu_journal/skipping" ] || return 1
   { read -r edu_mode edu_solver && IFS= read -r edu_target; } <"$edu_journal/target"
   [[ $edu_target = "$edu_id"?* ]] && return 1
-  # A solver that only one command names is found by that, even if the command has been edited.
-  if [ "$edu_target" != "$edu_id" ] && [ "$edu_solver" ]; then
+  # If the campaign's command has been edited, a solver that only one line names is found by that.
+  if [ "$edu_target" != "$edu_id" ] && [ "$edu_solver" ] && [ "${edu_is_edited-}" ]; then
     edu_is_script "${edu_words[0]}" '' && [[ $edu_target = *" ${edu_words[0]} "*';'*';' ]] && return 1
     [[ " ${edu_words[*]} " = *[\ /]"$edu_solver "* ]] && edu_target=$edu_id
   fi

@@ -43,3 +43,17 @@ def test_no_preparing_step_is_repeated_and_none_follows_a_killed_one(
     journal = Journal(case)
     journal.begin([each for each in journal.entries if each.names("solve")][-1])
     assert attempt(case) == ["solve", after]
+
+
+def test_a_later_stage_is_never_taken_for_a_solver_that_its_log_now_skips(tmp_path):
+    (case := tmp_path / "case").mkdir()
+    for file, text in {tmp_path / "solve": PROGRAM, tmp_path / "post": PROGRAM}.items():
+        file.write_text(text)
+        file.chmod(0o755)
+    (case / "Allrun").write_text("#!/bin/sh\n[ -f log ] || solve > log\nsolve 2\npost\n")
+    (case / "Allrun").chmod(0o755)
+    Journal(case).begin()
+    attempt(case, dies="solve")
+    journal = Journal(case)
+    journal.begin(journal.entries[-1], after=True, solver="solve")
+    assert "post" not in attempt(case) and journal.has("skipping")  # so the case starts afresh
