@@ -21,24 +21,31 @@ nav:
       - What edu is for: index.md
       - A first campaign: tutorial.md
       - Concepts: concepts.md
+  - Kinds of study:
+      - A sweep: sweeps.md
+      - One best design: best-design.md
+      - A basket: basket.md
+      - A trade-off: trade-offs.md
+      - A matched measurement: curves.md
+      - A controller's table: calibration.md
   - Set up a campaign:
       - Your own case: your-case.md
-      - CONVERGE: converge.md
       - OpenFOAM: openfoam.md
       - Parameters: parameters.md
       - Outputs and formulas: outputs.md
       - Several operating points: operating-points.md
-      - Trade-offs: trade-offs.md
-      - Matching a measurement: curves.md
       - Tolerances: tolerances.md
-      - Earlier runs: earlier-runs.md
-      - A table for a controller: calibration.md
       - Coarse runs: coarse.md
+      - Earlier runs: earlier-runs.md
   - Run it:
       - The cluster: cluster.md
       - When things fail: failures.md
       - Troubleshooting: troubleshooting.md
-      - The report and the lookup table: report.md
+      - The report: report.md
+  - Engines:
+      - CONVERGE: converge.md
+      - Engine outputs: engine-outputs.md
+      - The OpenFOAM engine: engine-cfd.md
   - Build on it:
       - The Python interface: python.md
       - The Snakemake workflow: snakemake.md
@@ -48,11 +55,7 @@ nav:
       - Configuration: configuration.md
       - Commands: commands.md
       - Python reference: api.md
-      - Engine outputs: engine-outputs.md
       - The campaign folder: folder.md
-  - Methods and benchmarks:
-      - How runs are chosen: methods.md
-      - The models of the outputs: models.md
-      - The basket method: basket.md
+      - Methods: methods.md
+      - The models: models.md
       - Benchmarks: benchmarks.md
-      - The OpenFOAM engine: engine-cfd.md

@@ -1,11 +1,9 @@
-"""Checks a table for the OpenFOAM engine's sector by fresh runs at 20 of its cells.
+"""Checks a campaign's table for the OpenFOAM engine by fresh runs at 20 of its cells.
 
-    snakemake --cores 2 --configfile config/two-meshes.yaml
-    python benchmarks/cfd_tables.py campaigns/two-meshes
+    python benchmarks/cfd_tables.py campaigns/two-meshes sector
+    python benchmarks/cfd_tables.py campaigns/calibration wedge SOI=3
 
-    python benchmarks/cfd_tables.py paper
-
-The last makes 70 sector runs with the paper's method, to set beside the two meshes.
+Further arguments limit the steps between neighbouring cells.
 """
 
 import sys
@@ -14,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from cfd_runs import ca50, campaign, cpu_seconds, engine, optimizer_for, run
+from cfd_runs import ca50, cpu_seconds, engine, run
 
 from edu.campaign.store.campaign import open_campaign
 from edu.campaign.store.runs import read_runs
@@ -31,17 +29,18 @@ def cells(speeds: int, fuels: int) -> list[dict[str, float]]:
     return [{"RPM": speed, "CN": cetane} for speed, cetane in pairs]
 
 
-def check(table: pd.DataFrame) -> None:
+def check(table: pd.DataFrame, mesh: str) -> None:
     objective = engine().objective
-    table["CA50"] = [ca50(run(row, "sector")) for row in table.to_dict("records")]
+    table["CA50"] = [ca50(run(row, mesh)) for row in table.to_dict("records")]
     table["on_target"] = abs(table.CA50 - objective.target) <= objective.epsilon
     shown = [*engine().parameters, "mean", "sd", "p_tolerable", "verdict", "CA50", "on_target"]
     print(table[shown].round(2).to_string(index=False))
     print(f"On target: {table.on_target.sum()} of {len(table)}")
+    print(f"Misses: {(table.CA50 - objective.target).abs().agg(['mean', 'max']).to_dict()}")
     print(table.groupby("verdict").on_target.agg(["sum", "size"]).to_string())
 
 
-def table_of(folder: Path, wanted: list[dict[str, float]]) -> pd.DataFrame:
+def table_of(folder: Path, wanted: list[dict[str, float]], most: dict[str, float]) -> pd.DataFrame:
     found = open_campaign(folder)
     runs = read_runs(found)
     costs = pd.DataFrame(
@@ -49,21 +48,17 @@ def table_of(folder: Path, wanted: list[dict[str, float]]) -> pd.DataFrame:
         columns=["fidelity", "status", "cpu_seconds"],
     )
     print(costs.groupby(["fidelity", "status"]).cpu_seconds.agg(["size", "sum"]).to_string())
-    return informed_optimizer(found, runs)[0].table(wanted)
+    return informed_optimizer(found, runs)[0].table(wanted, max_step=most)
 
 
-def papers_table(wanted: list[dict[str, float]]) -> pd.DataFrame:
-    results = campaign("edu", seed=0, mesh="sector")
-    print(f"CPU seconds of {len(results)} runs: {sum(r['cpu_seconds'] for r in results):.0f}")
-    optimizer = optimizer_for(engine(), spread_over=["RPM", "CN"])
-    optimizer.tell([each["point"] for each in results], map(ca50, results))
-    return optimizer.table(wanted)
-
-
-def main(study: str) -> None:
-    wanted = cells(5, 4)
-    check(papers_table(wanted) if study == "paper" else table_of(Path(study), wanted))
+def main(folder: str, mesh: str, *steps: str) -> None:
+    most = {name: float(x) for name, _, x in (each.partition("=") for each in steps)}
+    table = table_of(Path(folder), cells(5, 4), most)
+    for name in ("SOI", "GPP"):
+        values = table[name].to_numpy().reshape(5, 4)
+        print(f"Largest step of {name}:", max(abs(np.diff(values, axis=n)).max() for n in (0, 1)))
+    check(table, mesh)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
+    main(*sys.argv[1:]) if len(sys.argv) > 2 else sys.exit(__doc__)

@@ -20,7 +20,7 @@ objective:
   per: [RPM, CN]             # the engine is given these, and cannot choose them
   prefer: {minimize: GPP}    # glow plugs wear out
 
-design: {size: 15}    # as for the figures in docs/engine-cfd.md; on test functions, 8 did better
+design: {size: 8}
 search: {method: basket, batch_size: 5}
 
 simulator:

@@ -18,7 +18,7 @@ objective:
   epsilon: 0.9
   per: [RPM, CN]
 
-design: {size: 15}    # as for the figures in docs/engine-cfd.md; on test functions, 8 did better
+design: {size: 8}
 search: {method: basket, batch_size: 4}
 
 simulator:

@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import typer.main
 from pydantic.fields import FieldInfo
+from pydantic.json_schema import SkipJsonSchema
 
 import edu.search
 from edu.campaign.config import Config
@@ -28,7 +29,9 @@ PYTHON_NAMES = [
     "edu.search.levels.Agreement",
     "edu.search.answers.identifiability.Identifiability",
     *(f"edu.search.{name}" for name in edu.search.__all__ if name != "Optimizer"),
+    "edu.load",
     "edu.gest.EduGenerator",
+    "edu.schedulers.base.Scheduler",
     "edu.errors.UserError",
     "edu.search.diagnosis.ResultsWarning",
 ]
@@ -75,6 +78,8 @@ def with_choices(meaning: str, declared: FieldInfo | inspect.Parameter) -> str:
 def key_rows(section: type[Section], prefix: str = "") -> Iterator[list[str]]:
     for name, field in section.model_fields.items():
         key = prefix + (field.alias or name)
+        if any(isinstance(each, SkipJsonSchema) for each in field.metadata):
+            continue
         assert field.description, f"{key} has no description"
         default = "required" if field.is_required() else shown(field.default)
         yield [f"`{key}`", default, with_choices(field.description, field)]

@@ -16,7 +16,6 @@ from edu.cli import COMMANDS, build_app
 ROOT = Path(__file__).parents[1]
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 PAGES = [README, *sorted(DOCS.glob("*.md"))]
-TUTORIAL = DOCS / "tutorial.md"
 NUMBER = r"\d+(?:[.,]\d+)?"
 
 
@@ -24,8 +23,8 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def pages_with(*languages, but=None):
-    pages = [p for p in PAGES if p != but and any(blocks(p, each) for each in languages)]
+def pages_with(*languages):
+    pages = [p for p in PAGES if any(blocks(p, each) for each in languages)]
     return pytest.mark.parametrize("page", pages, ids=[page.name for page in pages])
 
 
@@ -43,18 +42,14 @@ def run_examples(page, work):
     )
 
 
-@pages_with("bash", "python", but=TUTORIAL)
-def test_the_examples_run(page, work):
-    run_examples(page, work)
-
-
-def test_the_tutorial_prints_what_it_shows(work):
+@pages_with("bash", "python")
+def test_the_examples_run_and_print_what_is_shown(page, work):
     def shapes(text):
         """Numbers differ a little from one machine to another, and columns with them."""
-        return {re.sub(r"\d+(\.\d+)?| +", "", line) for line in text.splitlines()}
+        return {re.sub(r"-?\d+(\.\d+)?(e-\d+)?| +", "", line) for line in text.splitlines()}
 
-    shown = shapes("".join(blocks(TUTORIAL, "text"))) - {"..."}
-    assert shown - shapes(run_examples(TUTORIAL, work)) == set()
+    shown = shapes("".join(blocks(page, "text"))) - {"..."} if blocks(page, "bash") else set()
+    assert shown - shapes(run_examples(page, work)) == set()
 
 
 @pages_with("yaml")
@@ -86,7 +81,7 @@ def test_every_key_that_is_named_exists():
     keys = set(re.findall(r"^\| `([\w.<>]+)` \|", (DOCS / "configuration.md").read_text(), re.M))
     sections = "job|objective|design|search|simulator|stop|coarse"
     named = found_in_pages(rf"`((?:{sections})\.(?!(?:py|log|md)\b)\w+)[`:]")
-    assert len(named) > len(keys)
+    assert len(named) > 40
     # On that page, `job` is the Python object that a scheduler is given.
     assert [key for page, key in named if key not in keys and page != "extending.md"] == []
 

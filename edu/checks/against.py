@@ -57,7 +57,7 @@ def check_against(
     declared = getattr(config.simulator, "outputs", {})
     units = reading.units | {name: each.unit for name, each in config.derived.items()}
     origins = reading.origins | {n: f"the formula {x.formula}" for n, x in config.derived.items()}
-    named = [config.objective.output] * (not is_one_of_several)
+    named = config.objective.names[:1] * (not is_one_of_several)
     outputs = {
         name: Output(
             values.get(name),

@@ -25,4 +25,4 @@ def command(directory: Annotated[Path, typer.Argument(help="New, or already ther
     print(f"Ready. Next:\n  cd {shlex.quote(str(directory))}")
     print("  snakemake --cores 2        # the engine campaign on the stand-in, which is not CFD")
     print("  snakemake --profile slurm  # the same on a cluster")
-    print("The manual's tutorial goes through a first campaign step by step.")
+    print("Start your own from config/jet.yaml, which the manual's tutorial explains.")

@@ -152,7 +152,9 @@ def _too_many_faults(tries: Sequence[Attempt], rules: Rules) -> str | None:
 
 
 def _creeping(attempts: Sequence[Attempt], rules: Rules) -> str | None:
-    """Time is counted in jobs: one that ran until it was stopped is a whole one."""
+    """Time is counted in jobs, which last as long as the longest attempt that had to stop."""
+    stops = [_end(a).time - a.start.time for a in attempts if _has(a, "stopped", "timeout")]
+    whole = max(stops, default=0) or rules.job_seconds
     jobs = 0.0
     marks: list[tuple[float, float]] = []
     for attempt in attempts:
@@ -160,8 +162,9 @@ def _creeping(attempts: Sequence[Attempt], rules: Rules) -> str | None:
         if attempt.step.name != "solver" or end.share is None or _has(attempt, *SITE_FAULTS):
             continue
         marks = marks or [(0.0, attempt.start.share or 0.0)]
-        is_whole = _has(attempt, "stopped", "timeout")
-        jobs += 1 if is_whole else (end.time - attempt.start.time) / rules.job_seconds
+        seconds = end.time - attempt.start.time
+        is_stop = _has(attempt, "stopped", "timeout")
+        jobs += round(seconds / whole, 1) if is_stop else seconds / rules.job_seconds
         # What had to be done again, from a checkpoint, was no progress.
         marks = [*((then, min(share, end.share)) for then, share in marks), (jobs, end.share)]
     earlier = [mark for mark in marks if mark[0] <= jobs - RECENT_JOBS]

@@ -78,6 +78,9 @@ TABLE = {
     "a kill had run far past its checkpoint": (
         [ran("interrupted", to=0.75, seconds=60), *restarts(0.6, 0.74)], {}, SOLVER
     ),
+    "short legs to the next time of writing": (
+        [*restarts(0.8), *(ran("stopped", to=x, seconds=60) for x in (0.801, 0.802))], {}, SOLVER
+    ),
     "a collapse": (COLLAPSED, {}, "at 40.2%"),
     "let go on": (COLLAPSED + restarts(0.403, 0.404, 0.405), {"reopened_after": 3}, SOLVER),
     "checkpoints for ever": ([ran("timeout", saved=True)] * MOST_JOBS, {}, "timeout"),

@@ -12,7 +12,6 @@ from edu.solvers.converge.templating import Conversion
 
 _UNITS = {"SOI": "CAD", "RPM": "rpm", "GPP": "W"}
 # For four parameters and a budget of 70; docs/calibration.md has the measurement.
-_BASKET_DESIGN = 8
 
 
 def describe(conversion: Conversion, dest: Path) -> MadeTemplate:
@@ -59,9 +58,8 @@ def _campaign_file(conversion: Conversion, dest: Path) -> str:
         f"  template: {json.dumps(str(dest), ensure_ascii=False)}",
         "  command: srun converge-intelmpi super",
         'job: {nodes: 1, tasks: 128, time: "36:00:00"}',
-        "# To find the most runs on target, and for a table over speed and fuel, add:",
-        "# search: {method: basket}",
-        f"# design: {{size: {_BASKET_DESIGN}}}",
+        "search: {method: basket}  # `edu` is the paper's method",
+        f"design: {{size: {max(2 * len(parameters), 4)}}}  # about two runs for each parameter",
         *_coarse_section(conversion),
     ]
     return "\n".join(lines) + "\n"
