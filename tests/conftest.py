@@ -1,9 +1,12 @@
 import os
+from pathlib import Path
 
 import pytest
 
 from support.cluster import temporary_cluster, why_unavailable
 from support.workdir import Workdir
+
+NO_REPORT = Path(__file__).with_name("support") / "no_report"
 
 
 @pytest.fixture(scope="session")
@@ -15,8 +18,11 @@ def running_cluster():
 
 
 @pytest.fixture
-def work(tmp_path):
+def work(tmp_path, request):
     workdir = Workdir(tmp_path / "work")
+    if not request.node.get_closest_marker("report"):
+        paths = [str(NO_REPORT), os.environ.get("PYTHONPATH", "")]
+        workdir.env["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     yield workdir
     workdir.end_processes()
 

@@ -213,6 +213,7 @@ def test_a_preference_without_conditions_gives_one_setting(tmp_path, visit):
     assert not (campaign.directory / "lookup.csv").exists()
 
 
+@pytest.mark.report
 def test_a_campaign_with_every_kind_of_parameter_runs_and_is_verified(work):
     baseline = {"x": 0.25, "y": 0.75, "bowl": "deep", "holes": 8, "a": 0.4, "b": 0.6}
     work.campaign(

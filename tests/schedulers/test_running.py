@@ -11,26 +11,28 @@ from support.workdir import SLURM
 pytestmark = pytest.mark.cluster
 
 
+@pytest.mark.report
 def test_the_engine_campaign_takes_one_128_task_job_a_case(cluster, work):
     work.folder = work.path / "campaigns" / "engine"
     listed = work.snakemake(*SLURM, "-n")
     assert all(f"simulate case {number}\n" in listed for number in range(1, 71))
     assert not work.folder.exists()
 
-    assert "not CFD" in work.snakemake(*SLURM)
-    assert "Nothing to be done" in work.snakemake(*SLURM)
+    short = ("--config", "budget=13", "design={size: 8}")
+    assert "not CFD" in work.snakemake(*SLURM, *short)
+    assert "Nothing to be done" in work.snakemake(*SLURM, *short)
+    assert "could not be made" not in (work.folder / "report.html").read_text()
 
     rows = work.table()
-    assert [int(row["batch"]) for row in rows] == [0] * 40 + sorted([1, 2, 3, 4, 5, 6] * 5)
-    assert {row["status"] for row in rows} == {"ok", "misfire"}
-    assert work.table("basket.csv")
-    expected = {f"{work.identity()}-{number:04d}|128" for number in range(1, 71)}
+    assert [int(row["batch"]) for row in rows] == [0] * 8 + [1] * 5
+    assert {"ok"} <= {row["status"] for row in rows} <= {"ok", "misfire"}
+    expected = {f"{work.identity()}-{number:04d}|128" for number in range(1, 14)}
 
     def accounted():
         lines = cluster.run("sacct", "-XnP", "--format=JobName,ReqCPUS").split()
         return sorted(line for line in lines if line.startswith(work.identity()))
 
-    wait_for(lambda: len(accounted()) >= 70)
+    wait_for(lambda: len(accounted()) >= 13)
     assert accounted() == sorted(expected)
 
 

@@ -147,7 +147,9 @@ def test_every_method_keeps_out_of_crashes_beside_the_optimum(method):
         return np.where(x[:, 0] > 0.75, np.nan, x[:, 1] ** 2 - x[:, 0])
 
     optimizer, proposed = campaign(slope, 4, method=method, epsilon=0.05)
-    assert np.mean(proposed[:, 0] > 0.75) <= 0.25
+    # Random runs would crash five times. Late in the search, a few may probe the edge.
+    crashes = proposed[:, 0] > 0.75
+    assert crashes[:15].sum() <= 1 and crashes.sum() <= 3
     chance = optimizer.predict([{"x": 0.3, "y": 0.5}, {"x": 0.95, "y": 0.5}])["p_success"]
     assert chance[0] > 0.9 > 0.3 > chance[1]
 

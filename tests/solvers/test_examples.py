@@ -27,6 +27,7 @@ def run_in_short(work, name, included, *arguments):
     return work.table()[0]
 
 
+@pytest.mark.report
 def test_the_aerofoil_agrees_with_a_run_by_hand(work, tmp_path):
     if not shutil.which("SU2_CFD"):
         (pytest.fail if os.environ.get("EDU_REQUIRE_ALL") else pytest.skip)("SU2 is missing")
@@ -59,6 +60,7 @@ def test_the_engine_cycle_runs_on_slurm_and_its_cold_start_needs_the_glow_plug(c
     assert float(fuel["2", "cold"]["ISFC_partial"]) > 1.5 * float(fuel["1", "cold"]["ISFC_partial"])
 
 
+@pytest.mark.report
 def test_the_synthetic_trace_is_the_engines_own_at_its_hidden_values_with_noise(work):
     need_openfoam()
     hidden = {"reactivity": 1.2, "CN": 34, "start_bar": 10.65, "injection_ms": 0.75}
@@ -66,6 +68,7 @@ def test_the_synthetic_trace_is_the_engines_own_at_its_hidden_values_with_noise(
     assert float(row["misfit"]) == pytest.approx(0.2, abs=0.02)
 
 
+@pytest.mark.report
 def test_the_engines_early_injection_saves_fuel_and_is_louder(work):
     need_openfoam()
     settings = [{"SOI": timing, "GPP": 0, "injection_ms": 1.1} for timing in (-19, -12)]

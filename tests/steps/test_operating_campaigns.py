@@ -12,6 +12,7 @@ from support.waiting import wait_for
 from support.workdir import SLURM
 
 
+@pytest.mark.report
 def test_a_failure_costs_only_its_own_case_and_an_added_operating_point_only_its_own(work):
     operating.set_up(work, budget=3, design={"size": 3})
     steer(

@@ -73,7 +73,8 @@ def test_runs_are_tolerable_against_the_best_at_their_own_conditions(tmp_path):
 
 
 def test_coarse_runs_come_first_and_cost_no_budget(tmp_path):
-    campaign = start(tmp_path, budget=4, coarse={"runs": 11, "job": {"tasks": 2}})
+    coarse = {"runs": 11, "job": {"tasks": 2}}
+    campaign = start(tmp_path, budget=4, coarse=coarse)
     expected = [("coarse", 6), ("coarse", 3), ("coarse", 2), ("fine", 3), ("fine", 1)]
     assert levels(campaign) == expected
     cost = cost_of(campaign)
@@ -81,7 +82,8 @@ def test_coarse_runs_come_first_and_cost_no_budget(tmp_path):
 
     runs = run_through(campaign)
     assert [run.fidelity for run in runs] == ["coarse"] * 11 + ["fine"] * 4
-    assert {run.fidelity for run in collect(campaign)} <= {"fine"}
+    wide = start(tmp_path, budget=4, coarse=coarse, objective={"epsilon": 50})  # all would pass
+    assert sorted(run.case for run in collect(wide)) == [12, 13, 14, 15]
     more = start(tmp_path, budget=5, coarse={"runs": 12, "job": {"tasks": 2}})
     assert levels(more) == [*expected, ("coarse", 1), ("fine", 1)]
 
