@@ -27,7 +27,6 @@ TRIALS = [
     ("descending", "crate", "coverage", 20),
     ("widening", "single", "tolerable", 10),
     ("spreading", "engine", "sf2_projected", 5),
-    ("crossing", "camel:runs=100", "coverage", 5),
 ]
 
 

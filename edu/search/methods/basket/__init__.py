@@ -15,7 +15,6 @@ from edu.search.methods.basket.target import GapFiller
 # Each part can be turned off, to measure what it adds.
 _PARTS = (
     "ridges",
-    "crossing",
     "descending",
     "following_limits",
     "widening",
@@ -25,7 +24,7 @@ _PARTS = (
     "flanks",
     "fitting",
 )
-_GONE = ("refining", "second_opinion", "scouting")  # released, so accepted; they change nothing
+_GONE = ("refining", "second_opinion", "scouting", "crossing")  # accepted, and without effect
 OPTIONS = dict.fromkeys(MODEL_PARTS + _PARTS + _GONE, True)
 
 

@@ -15,8 +15,7 @@ _SPARE = 1e-4  # below this, most runs are better spent on the extent of the kno
 
 class RegionSeeker:
     def __init__(self, search: Search) -> None:
-        crossings = _crossings(search, 400 * search.options["crossing"])
-        pool = np.vstack([search.candidates(1500), near_best(search, 300), crossings])
+        pool = np.vstack([search.candidates(1500), near_best(search, 300)])
         self.outlook, self.may_lower = Outlook(search, pool), True
         inputs, beliefs = search.beliefs.inputs(search.goal.output), search.beliefs
         self.fits_curves = search.options["fitting"] and any(map(is_component, inputs))
@@ -44,13 +43,3 @@ class RegionSeeker:
         if is_spare and options["widening"] and (wider := outlook.widening()).worth > 0.5:
             return wider
         return None if best is NOTHING else best
-
-
-def _crossings(search: Search, count: int) -> np.ndarray:
-    """Mixtures of two good runs, which are good too where parameters act separately."""
-    good = search.x[np.argsort(search.beliefs.loss, kind="stable")[: max(8, len(search.x) // 5)]]
-    parents = good[search.rng.integers(len(good), size=(2, count))]
-    mixed = np.where(search.rng.random(parents[0].shape) < 0.5, parents[0], parents[1])
-    points = search.space.snap(mixed + 0.02 * search.rng.normal(size=mixed.shape))
-    points = points[search.allowed(points)]
-    return points[search.safe(points)]
