@@ -53,7 +53,7 @@ def test_one_job_finds_what_the_nodes_lack(cluster, tmp_path, monkeypatch, setup
     job = {"nodes": 2, "tasks": 4, "poll_seconds": 0.3}
     campaign = ByHand(tmp_path).apply(simulator={"setup": setup, "command": command}, job=job)
     before, jobs, findings = set(tmp_path.rglob("*")), len(cluster.jobs("edu-check")), Findings()
-    check_job(campaign, {}, findings, print)
+    check_job(campaign, "slurm", {}, findings, print)
     assert [fault in line for line in findings.faults] == ([True] if fault else [])
     assert fault or findings.passed[-1].startswith("`srun` starts the ranks: 2 on")
     assert len(cluster.jobs("edu-check")) == jobs + 1

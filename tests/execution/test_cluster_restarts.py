@@ -30,7 +30,7 @@ def test_a_short_soak_of_two_levels(cluster, work):
     kinds = ("node_failure", "preemption", "broken_node", "controller_outage", "deleted_folder")
     faults = dict.fromkeys(kinds, 1)
     dealt, harm, _ = soak.soak(
-        cluster, work, budget=4, coarse=6, pace=12, kills=6, faults=faults, seed=1
+        cluster, work, budget=4, coarse=6, pace=12, kills=7, faults=faults, seed=1
     )
-    assert dealt == {"driver_kill": 6, **faults}
+    assert dealt == {"driver_kill": 7, **faults}
     assert not any(harm.values()), harm

@@ -109,5 +109,5 @@ def test_a_limit_is_corrected_too_and_pending_runs_are_kept_apart():
 
 
 def test_an_unknown_fidelity_is_refused():
-    with pytest.raises(UserError, match="'fine' or 'coarse'"):
+    with pytest.raises(UserError, match="'fine', 'coarse' or 'related'"):
         Optimizer(SQUARE, 0.1).ask(1, fidelity="medium")

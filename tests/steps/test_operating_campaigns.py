@@ -100,6 +100,8 @@ def test_each_case_has_its_own_job_and_meshing_survives_its_node(cluster, work):
     driver.send_signal(signal.SIGKILL)
     driver.wait()
     steer(work, meshing=shape, solving=shape)
+    # These scripts give no proof of finishing, so one cut off at its last line must run again.
+    wait_for(lambda: len(cluster.run("squeue", "-h").splitlines()) == 1)
     cluster.reboot(node.read_text().strip())
     work.snakemake(*SLURM)
 
