@@ -1,4 +1,4 @@
-"""What each part of `basket` adds, on a problem that it is for: the table of docs/basket.md.
+"""What each part of `basket` adds, on a problem that it is for, for docs/benchmarks.md.
 
     python benchmarks/basket_parts.py [--out benchmarks]
 

@@ -1,4 +1,4 @@
-"""The figures of docs/calibration.md and docs/coarse.md: tables checked against the truth.
+"""Tables checked against the truth, for docs/benchmarks.md.
 
     python benchmarks/calibration.py STUDY [--seeds 10] [--out benchmarks/study/calibration]
 

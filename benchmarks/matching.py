@@ -1,4 +1,4 @@
-"""The figures of docs/curves.md and docs/tolerances.md.
+"""Matched curves and tolerances, for docs/benchmarks.md.
 
 python benchmarks/matching.py curves [--seeds 5]
 python benchmarks/matching.py tolerances [--seeds 10]

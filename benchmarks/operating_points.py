@@ -1,4 +1,4 @@
-"""One design at several operating points: the figures of docs/operating-points.md.
+"""One design at several operating points, for docs/benchmarks.md.
 
     python benchmarks/operating_points.py test-bed --data pengines [--way pooled] [--points 12]
     python benchmarks/operating_points.py aerofoil    # needs SU2

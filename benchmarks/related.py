@@ -1,4 +1,4 @@
-"""The figures of docs/earlier-runs.md: python benchmarks/related.py --data pengines
+"""What a related campaign saves: python benchmarks/related.py --data pengines
 
 Each test-bed problem is searched with 70 runs on the other workbook as its related campaign, with
 those runs' outputs shuffled, and with none. A gap is how far the best permitted run is from the

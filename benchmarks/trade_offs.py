@@ -1,4 +1,4 @@
-"""The figures of docs/trade-offs.md: hypervolume after 20 + 50 runs in batches of 5.
+"""Hypervolume after 20 + 50 runs in batches of 5, for docs/benchmarks.md.
 
     python benchmarks/trade_offs.py [--methods basket,qlognehvi,optuna,nsga2] [--data pengines]
 

@@ -27,6 +27,7 @@ edu withdraw fixture 3 --reason "bad mesh"
 rm -f fixture/{report.html,results.nc}
 chmod -R u+w fixture
 grep -rlF "$work" fixture | xargs sed -i "s|$work|/home/me/work|g"
+grep -rlF '"host"' fixture | xargs sed -i 's|"host": "[^"]*"|"host": "login1"|'
 rm -rf "$fixtures/format-$1"
 mkdir "$fixtures/format-$1"
 cp -r campaign.yaml deck fixture "$fixtures/format-$1"
