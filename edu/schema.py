@@ -12,6 +12,11 @@ from edu.errors import suggestion
 DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,}))([eE][-+]?\d+)?")
 
 
+def _keys_of(annotation: Any) -> set[str]:
+    kinds = [x for x in (annotation, *get_args(annotation)) if isinstance(x, type)]
+    return {key for kind in kinds if issubclass(kind, BaseModel) for key in kind.model_fields}
+
+
 class Section(BaseModel):
     """Refuses unknown keys. Each field's description is its entry in the reference.
 
@@ -39,6 +44,8 @@ class Section(BaseModel):
             field = keys.get(key) or cls.model_fields.get(key)
             if field is None:
                 hint = "Write decimals with a point." if key.isdigit() else suggestion(key, keys)
+                if homes := [name for name, own in keys.items() if key in _keys_of(own.annotation)]:
+                    hint += f" There is such a key under {' and '.join(homes)}."
                 raise ValueError(f"unknown key '{spelling}'. {hint}")
             if key in clean:
                 raise ValueError(f"'{key}' is given twice. Keep one.")

@@ -53,11 +53,12 @@ def _cost_of(campaign: Campaign, plan: Plan, variant: Variant) -> dict[str, Any]
     hours = statistics.median(taken) if taken else seconds(job.time) / 3600
     left = {n for n, case in own.items() if case.name in plan.cases.get(n, ()) and n not in good}
     cores = job.tasks * job.cpus_per_task
+    total = len(left) * cores * hours
     return {
         "runs": len(left),
         "cores": cores,
         "hours_per_run": hours,
         "basis": "the median finished run" if taken else "the time limit",
-        "cpu_hours": math.ceil(len(left) * cores * hours),
+        "cpu_hours": math.ceil(total) if total >= 100 else round(total, 4),
         "days": sum(not left.isdisjoint(group) for group in plan.rounds) * hours / 24,
     }

@@ -53,6 +53,7 @@ def command(
     else:
         replace_file(output, text)
     headings = ", ".join(dict.fromkeys(h for each in views for h in output_headings(each).values()))
+    headings = headings or "outputs"
     advice = f"Cases to run: {len(rows)}. Add their {headings} to the table, for `edu tell`."
     if not runs:
         advice = make_plan(opened).ended or f"All {config.budget} runs of the budget are proposed."

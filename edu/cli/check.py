@@ -16,6 +16,7 @@ from edu.files import to_json
 from edu.findings.quantities import counted
 from edu.schedulers import SCHEDULERS
 from edu.schedulers.base import Site
+from edu.status.summary import hours_text
 from edu.steps.configure import as_named
 from edu.text import printable
 
@@ -74,7 +75,7 @@ def command(
         if coarse := cost.get("coarse"):
             print(_cost_line("Cost of the coarse runs", coarse))
             print(_cost_line("Cost of the fine runs", cost))
-            print(f"Both levels: {coarse['cpu_hours'] + cost['cpu_hours']:,} CPU hours.")
+            print(f"Both levels: {hours_text(coarse['cpu_hours'] + cost['cpu_hours'])} CPU hours.")
         else:
             print(_cost_line("Cost", cost))
         if trial:
@@ -88,18 +89,21 @@ def command(
 def _cost_line(title: str, cost: dict[str, Any]) -> str:
     span = f"{cost['days']:.3g} days" if cost["days"] > 1 else f"{24 * cost['days']:.3g} h"
     wait = f"That takes {span} if each batch runs at once with no wait in the queue."
+    if not cost["runs"]:
+        return f"{title}: none, as no run is left. The budget counts the runs so far."
     if "parts" not in cost:
         return f"{title}, {_sum(cost, 'run')} {wait}"
     size = f"{counted(cost['runs'], 'point')}, with {counted(cost['cases'], 'case')}"
+    hours = hours_text(cost["cpu_hours"])
     parts = [
         f"  {part or 'the solver'}, {_sum(each, 'job')}" for part, each in cost["parts"].items()
     ]
-    return "\n".join([f"{title}: {size}, take {cost['cpu_hours']:,} CPU hours.", *parts, wait])
+    return "\n".join([f"{title}: {size}, take {hours} CPU hours.", *parts, wait])
 
 
 def _sum(cost: dict[str, Any], noun: str) -> str:
     return (
         f"going by {cost['basis']}: {counted(cost['runs'], noun)} x "
         f"{counted(cost['cores'], 'core')} x {cost['hours_per_run']:.3g} h = "
-        f"{cost['cpu_hours']:,} CPU hours."
+        f"{hours_text(cost['cpu_hours'])} CPU hours."
     )

@@ -281,7 +281,7 @@ class Driver:
                 "The stop rule no longer holds. The same command goes on." * bool(is_cut_short)
                 or plan.ended
             )
-            closing = [summary.basket_table(campaign, basket), ended, caveat(campaign, runs)]
+            closing = [summary.answer_table(campaign, runs, basket), ended, caveat(campaign, runs)]
             text = "\n".join(
                 [*filter(None, closing), *formula_notes(runs), f"See {campaign.directory}."]
             )

@@ -45,6 +45,11 @@ def predictions(
         row["p_success"] = float(found["p_success"][at])
         row |= {} if config.is_sweep else {"p_tolerable": float(found["p_tolerable"][at])}
         said = [f"{name} is outside the runs' range" for name in beyond if beyond[name][at]]
+        said += [
+            f"{name} cannot have this value"
+            for name, parameter in space.parameters.items()
+            if not (parameter.allows(row[name]) or (name in beyond and beyond[name][at]))
+        ]
         row["warning"] = "; ".join(said + ["it breaks a constraint"] * (not allowed[at]))
     if count := sum(bool(row["warning"]) for row in rows):
         notes.append(

@@ -24,10 +24,11 @@ from edu.report.coverage import coverages
 from edu.report.explorer import explored
 from edu.report.figures import charts, faults, make_part, table_part
 from edu.report.pairs import pair_map
-from edu.report.run_charts import clock, hours_text
+from edu.report.run_charts import clock
 from edu.search.answers.table import VERDICTS
 from edu.status import screen
 from edu.status.state import status
+from edu.status.summary import hours_text
 
 MOST_MODELS = 12
 _TEMPLATES = jinja2.Environment(
@@ -41,12 +42,16 @@ _TEMPLATES.filters |= {"counted": counted, "hours": hours_text, "clock": clock}
 
 
 def ranking(findings: Findings) -> Any:
-    """The parameters by their total Sobol index for the leading output."""
+    """For each objective, the parameters by their total Sobol index."""
+    names = findings.config.objective.pareto or [findings.output.name]
     try:
-        indices = findings.surrogate.sensitivity(points=8000)
+        indices = {name: findings.surrogate.sensitivity(name, points=8000) for name in names}
     except UserError as refusal:
         raise NothingToShowError(str(refusal)) from None
-    return indices.sort_values("total", ascending=False).to_dict("index")
+    return {
+        name: each.sort_values("total", ascending=False).to_dict("index")
+        for name, each in indices.items()
+    }
 
 
 def write_page(findings: Findings) -> list[str]:

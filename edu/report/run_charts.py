@@ -14,6 +14,7 @@ from edu.findings.quantities import counted
 from edu.formulas import Curve
 from edu.report.chart import BAD, COARSE, DESIGNED, FAINT, GOOD, INK, PREDICTED, WARNING, Chart
 from edu.solvers.curves import thinned
+from edu.status.summary import hours_text
 
 TRACES = {
     "pressure": "Pressure [MPa]",
@@ -171,7 +172,3 @@ def describe(case: int, attempt: Attempt, is_coarse: bool) -> str:
 
 def clock(moment: float) -> str:
     return time.strftime("%Y-%m-%d %H:%M %Z", time.localtime(moment))
-
-
-def hours_text(hours: float) -> str:
-    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 1e-3 else "0"

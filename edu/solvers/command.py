@@ -121,10 +121,11 @@ class CommandSolver(ShellSolver):
             if output.column or not output.file or is_named_like_a_log(Path(output.file).name)
         ]
         if self._settings.finished_when or not growing:
-            return []
+            return self._outputs.advice()
         return [
+            *self._outputs.advice(),
             f"Outputs are read from {growing[0]}, where half a run would leave a number too. Say "
-            "what shows a whole run, as in simulator.finished_when: {file: log, pattern: ^End}."
+            "what shows a whole run, as in simulator.finished_when: {file: log, pattern: ^End}.",
         ]
 
     def _by_its_files(

@@ -67,7 +67,7 @@ class Outputs:
                 if name not in found.values
             ]
         except UserError as error:
-            found.missing = [f"'{name}' is missing: {error}" for name in undeclared[:1]]
+            found.missing = [f"'{n}' is missing: {error}{self._hint(n)}" for n in undeclared[:1]]
         for name, output in self.declared.items():
             try:
                 found.values[name], unit, found.origins[name] = output.read(folder, log)
@@ -78,6 +78,18 @@ class Outputs:
                 if name in self.needed:
                     found.missing.append(f"'{name}' is missing: {error}")
         return found
+
+    def advice(self) -> list[str]:
+        return [
+            f"'{name}' is not under simulator.outputs, so the command must write it to "
+            f"{OUTPUTS}{hint}"
+            for name in self.needed
+            if name not in self.declared and (hint := self._hint(name))
+        ]
+
+    def _hint(self, name: str) -> str:
+        hint = suggestion(name, self.declared)
+        return f". {hint}" * hint.endswith("?")
 
     def files(self, folder: Path) -> list[Path]:
         """Those that exist of the files that are read."""

@@ -78,7 +78,10 @@ def _terms(side: str, names: list[str]) -> list[tuple[str, float]]:
             factor = factor / float(token) if operator == "/" else factor * float(token)
             operator = ""
         elif token.isidentifier():
-            raise UserError(f"'{token}' is not a parameter. {suggestion(token, names)}")
+            raise UserError(
+                f"'{token}' is not a parameter. {suggestion(token, names)} A limit on an output "
+                "belongs in objective.limits."
+            )
         else:
             raise UserError(f"'{token}' is out of place. {_FORM}")
     if operator:

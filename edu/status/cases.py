@@ -42,6 +42,7 @@ class Standing:
     last_output: float | None = None
     """When its solver last wrote to a file."""
     last_log_line: str | None = None
+    crashes: int = 0
 
     @property
     def is_running(self) -> bool:
@@ -97,6 +98,7 @@ def standing(
     """`idle` is its state if nothing is at work for it."""
     last = attempts[-1] if attempts else None
     found = Standing(case.number, job.id if job else None, idle, len(attempts))
+    found.crashes = sum(bool(each.end and each.end.outcome == "crashed") for each in attempts)
     if job:
         found.state, found.node = job.state.lower(), job.nodes or None
         if job.state != "RUNNING" and job.reason != "None":

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from edu.campaign.store.records import name_of
-from edu.status.summary import aligned, shown
+from edu.status.summary import aligned, hours_text, shown
 from edu.text import printable
 
 State = dict[str, Any]
@@ -59,7 +59,7 @@ def _front(state: State, width: int) -> list[str]:
         {round(n * (len(front) - 1) / (MOST_OF_A_FRONT - 1)) for n in range(MOST_OF_A_FRONT)}
     )
     table = aligned([list(front[0]), *([shown(x) for x in front[n].values()] for n in picks)])
-    title = "The front:" if len(picks) == len(front) else f"{len(picks)} runs of the front:"
+    title = "The front:" if len(picks) == len(front) else f"{len(picks)} runs of front.csv:"
     return [title, *(_cut(line, width) for line in table.splitlines())]
 
 
@@ -68,9 +68,9 @@ def _overview(state: State) -> list[str]:
     if best := state["best"]:
         values = (f"{name} = {shown(x)}" for name, x in best["params"].items())
         said.append(f"Best at {', '.join(values)}")
-    said.append(f"CPU hours so far: {state['cpu_hours']:,.1f}")
+    said.append(f"CPU hours so far: {hours_text(state['cpu_hours'])}")
     if to_come := state["cpu_hours_to_come"]:
-        said[-1] += f"; to come: about {to_come:,.{0 if to_come >= 100 else 1}f}"
+        said[-1] += f"; to come: about {hours_text(to_come)}"
     if end := state["expected_end"]:
         said.append(
             f"Expected end: {moment(end, now)}, in {duration(end - now)}, plus waits in the queue"
@@ -133,6 +133,8 @@ def _cells(job: State, now: float) -> list[str]:
     name = f"{name_of(job['case'], job['part'])}{' coarse' if job['fidelity'] == 'coarse' else ''}"
     if job["state"] != "running":
         more = [job["state"]]
+        if job["crashes"]:
+            more.append(f"crashed {job['crashes']} time{'s' * (job['crashes'] > 1)}")
         if job["progress"]:
             more.append(f"at {progress(job['progress'])}")
         if job["expected_start"]:

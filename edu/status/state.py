@@ -72,6 +72,7 @@ def status(
     front = [run for run in best_first(campaign, runs) if run.on_front] if names else []
     prefix = "worst_" * campaign.config.varies
     spent = sum(attempt.cpu_hours for each in attempts.values() for attempt in each)
+    notes = _notes(campaign, runs, driver, any(each.crashes for each in standings.values()))
     return {
         "name": campaign.config.name,
         "directory": str(campaign.directory),
@@ -97,13 +98,15 @@ def status(
         **driver,
         "jobs": [asdict(found) for found in standings.values()],
         "failures": [{"case": r.case, "reason": r.reason} for r in runs if r.status == "failed"],
-        "notes": list(filter(None, [trouble, plan.ended, *_notes(campaign, runs, driver)])),
+        "notes": list(filter(None, [trouble, plan.ended, *notes])),
     }
 
 
-def _notes(campaign: Campaign, runs: list[Run], driver: dict[str, Any]) -> list[str]:
+def _notes(
+    campaign: Campaign, runs: list[Run], driver: dict[str, Any], has_crashes: bool
+) -> list[str]:
     notes = []
-    has_gone_wrong = any(run.status in ("failed", "misfire") for run in runs)
+    has_gone_wrong = has_crashes or any(run.status in ("failed", "misfire") for run in runs)
     if driver["driver_state"] == "missing" and has_gone_wrong:
         what, _ = brakes.streak(campaign)
         notes.append(what and f"A driver would stop, since {what}. It says how to mend that.")

@@ -7,7 +7,7 @@ from edu.campaign.store.campaign import Campaign, Point
 from edu.campaign.store.case import Case, Result
 from edu.campaign.store.plan import Plan
 from edu.campaign.store.records import parsed
-from edu.campaign.store.runs import Run, best_of
+from edu.campaign.store.runs import Run, best_first, best_of
 from edu.formulas import Curve
 
 
@@ -87,6 +87,10 @@ def shown(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.5g}"
 
 
+def hours_text(hours: float) -> str:
+    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 1e-3 else "0"
+
+
 def aligned(rows: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
@@ -95,20 +99,25 @@ def aligned(rows: list[list[str]]) -> str:
     )
 
 
-def basket_table(campaign: Campaign, basket: list[Run]) -> str:
+def answer_table(campaign: Campaign, runs: list[Run], basket: list[Run]) -> str:
+    """The basket, or the front of a trade-off."""
     if campaign.config.is_sweep:
-        return ""
+        return "results.csv has a row for each run."
+    config, names = campaign.config, campaign.config.objective.names
+    title, worst = "The basket of distinct tolerable solutions", names * config.varies
+    if config.objective.pareto:
+        title = "The front, which is also in front.csv"
+        basket = [run for run in best_first(campaign, runs) if run.on_front]
     if not basket:
         return "No run is tolerable. Raise the budget or epsilon, or widen the ranges."
-    config, names = campaign.config, campaign.config.objective.names
-    worst = names * config.varies
+    names = list(dict.fromkeys([*names, *config.objective.limits]))
     head = [f"{name} [{p.unit}]" if p.unit else name for name, p in config.parameters.items()]
     rows = [["case", *head, *names, *(f"worst {name}" for name in worst)]]
     for run in basket:
         values = [
             *(run.params[name] for name in config.parameters),
-            *map(run.outputs.__getitem__, names),
+            *(run.outputs.get(name, run.params.get(name, "")) for name in names),
         ]
         values += [run.judged[name] for name in worst]
         rows.append([str(run.case), *map(shown, values)])
-    return f"\nThe basket of distinct tolerable solutions:\n{aligned(rows)}\n"
+    return f"\n{title}:\n{aligned(rows)}\n"

@@ -131,7 +131,8 @@ def _meshing(campaign: Campaign) -> object:
 
 def _launch(level: Campaign) -> object:
     settings = level.config.simulator
-    return settings.model_dump(include=set(settings.LAUNCH_KEYS - {"after", "template"}))
+    whole = {name for name, parameter in level.config.parameters.items() if parameter.integer}
+    return settings.model_dump(include=set(settings.LAUNCH_KEYS - {"after", "template"})), whole
 
 
 def put_into_force(

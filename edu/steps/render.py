@@ -34,7 +34,7 @@ def render(
         return
     level, rendered = campaign.variant_of(case), read_json(case.rendered_file)
     config, about = level.config, campaign.proposal_of(case.number)
-    params = campaign.config.params_of(case.part, campaign.config.operating.completed(point))
+    params = campaign.config.params_of(case.part, point)
     if rendered and has_job:  # whose shape cannot change any more
         job = config.job.model_copy(update={key: rendered[key] for key in SHAPE})
         config = config.model_copy(update={"job": job})
@@ -55,7 +55,10 @@ def render(
         keys = ("template_digest", "constants")
         replace_file(case.rendered_file, to_json(rendered | {key: wanted[key] for key in keys}))
         return
-    if rendered and not _must_start_afresh(campaign, case, {"verbatim": []} | rendered, wanted):
+    # As text, since 10 and 10.0 are equal, and yet not the same to a solver.
+    is_respelt = not case.attempts() and to_json(read_json(case.params_file)) != to_json(params)
+    was = rendered and {"verbatim": []} | rendered
+    if was and not (is_respelt or _must_start_afresh(campaign, case, was, wanted)):
         return
     claim_cases_folder(campaign)
     if rendered or case.attempts():

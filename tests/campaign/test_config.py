@@ -65,6 +65,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, saved):
         ("budget", "bugdet", "unknown key 'bugdet'. Did you mean 'budget'?"),
         ("epsilon", "epsilom", "objective: unknown key 'epsilom'. Did you mean 'epsilon'?"),
         ("command: 'true'", "comand: 'true'", "simulator: unknown key 'comand'. Did you mean"),
+        ("job:", "limits: {y: {max: 1}}\njob:", "There is such a key under objective."),
         ("unit", "units", "parameters.NO: unknown key 'units'. Did you mean 'unit'?"),
         ("goal: target", "goal: minimise", "objective.goal: cannot be 'minimise'. Did you mean"),
         ("kind: command", "kind: convrge", "Did you mean 'converge'?"),

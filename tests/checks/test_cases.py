@@ -5,6 +5,7 @@ import yaml
 
 from edu.checks.campaign import Findings, check_cases
 from edu.steps.configure import as_named
+from support.by_hand import ByHand
 from support.engine import TEMPLATE
 
 
@@ -63,3 +64,8 @@ def test_a_command_that_cannot_start_gets_the_right_advice(tmp_path, command, mo
     warnings = checked(tmp_path, simulator=simulator).warnings
     assert len(warnings) == len(advice)
     assert all(map(str.endswith, warnings, advice))
+
+
+def test_a_misspelt_output_is_named_with_the_declared_one(tmp_path):
+    campaign = ByHand(tmp_path).apply(objective={"limits": {"Y": {"max": 1}}})
+    assert any(line.endswith("Did you mean 'y'?") for line in campaign.solver().advice())

@@ -255,7 +255,17 @@ class Config(Section):
 
     def params_of(self, part: str, point: Point) -> Point:
         """What one case of a point finds in its `params.json`."""
-        return self.seen_by(part, point) | self._values_of(part)
+        return self.seen_by(part, self.completed(point)) | self._values_of(part)
+
+    def completed(self, point: Point) -> Point:
+        """With each operating point's settings, and whole numbers where they are asked for now."""
+        point = self.operating.completed(point)
+        return point | {
+            name: int(x)
+            for name, x in point.items()
+            if isinstance(x, float) and x.is_integer()
+            if name in self.parameters and self.parameters[name].integer
+        }
 
     def seen_by(self, part: str, named: dict[str, Any]) -> dict[str, Any]:
         if part != PREPARE:

@@ -189,9 +189,7 @@ class Campaign:
     def completed(self, number: int, point: Point) -> Point:
         """With the parameters that there have been since it was proposed."""
         former = {name: own.get(str(number), own[""]) for name, own in self.former.items()}
-        return self.config.operating.completed(
-            point | {n: x for n, x in former.items() if n not in point}
-        )
+        return self.config.completed(point | {n: x for n, x in former.items() if n not in point})
 
     def template_at(self, digest: str | None) -> Path | None:
         return self.directory / "templates" / digest[:12] if digest else None

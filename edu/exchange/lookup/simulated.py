@@ -35,7 +35,9 @@ def simulated_within(findings: Findings, conditions: Sequence[Condition]) -> lis
         return holds and bool(goal.within_limits([run.judged])[0])
 
     if findings.config.is_sweep:
-        raise UserError("A sweep has no best runs. Add an objective, or filter the report's runs.")
+        raise UserError(
+            "A sweep has no best runs. Add an objective, or filter results.csv or the report."
+        )
     runs = list(filter(is_within, best_first(findings.campaign, findings.scored)))
     if goal.trade_off and runs:
         judged = [run.judged for run in runs]
@@ -90,8 +92,10 @@ def _verdict(findings: Findings, runs: list[Run]) -> str:
         hint = "" if findings.goal.trade_off else " --grid predicts settings that may."
         return f"No simulated run lies within these limits.{hint}"
     tolerable = sum(run.tolerable for run in runs)
-    where = "on the front " * bool(findings.goal.trade_off)
+    where = "within the limits"
+    if findings.goal.trade_off:
+        where = "that no other within these limits beats"
     return (
-        f"{counted(len(runs), 'simulated run')} {where}within the limits, "
+        f"{counted(len(runs), 'simulated run')} {where}, "
         f"{tolerable or 'none'} tolerable.\nTolerable means that {findings.criterion}."
     )
