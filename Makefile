@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint docs reference install
+.PHONY: demo test quick lint docs reference install
 
 demo: $(VENV)/.installed
 	$(BIN)/snakemake
@@ -13,6 +13,9 @@ demo: $(VENV)/.installed
 # They start thousands of Pythons, which must not each compile the package again.
 test: $(VENV)/.developing
 	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
+
+quick: $(VENV)/.developing
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -32,12 +35,9 @@ reference: $(VENV)/.developing
 
 install: $(VENV)/.installed
 
-$(VENV)/.installed: pyproject.toml constraints.txt
+$(VENV)/.developing: EXTRAS = [test,lint,docs]
+$(VENV)/.installed $(VENV)/.developing: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	@echo "Installing into $(VENV). The first time, this takes a few minutes."
-	$(PIP) --editable .
-	touch $@
-
-$(VENV)/.developing: $(VENV)/.installed
-	$(PIP) --editable ".[test,lint,docs]"
-	touch $@
+	$(PIP) --editable ".$(EXTRAS)"
+	touch $(VENV)/.installed $@

@@ -9,6 +9,13 @@ from support.workdir import Workdir
 NO_REPORT = Path(__file__).with_name("support") / "no_report"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "work" in item.fixturenames:
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def running_cluster():
     if reason := why_unavailable():

@@ -86,6 +86,7 @@ def test_every_key_that_is_named_exists():
     assert [key for page, key in named if key not in keys and page != "extending.md"] == []
 
 
+@pytest.mark.slow
 def test_every_message_under_troubleshooting_is_in_the_source():
     texts = "\0".join(
         node.value

@@ -36,6 +36,7 @@ def xopt_for(runs, constraints=None, **keywords):
     )
 
 
+@pytest.mark.slow
 def test_xopt_finds_both_hills_despite_crashes():
     xopt = xopt_for(32)
     xopt.evaluate_data(xopt.generator.suggest(14))
@@ -47,6 +48,7 @@ def test_xopt_finds_both_hills_despite_crashes():
     assert basket["objective"].tolist() == xopt.data["f"][basket.index].tolist()
 
 
+@pytest.mark.slow
 def test_constraints_limit_the_basket():
     xopt = xopt_for(24, {"c": ["GREATER_THAN", 0.5]})
     xopt.evaluate_data(xopt.generator.suggest(14))
@@ -101,6 +103,7 @@ def test_a_vocs_that_does_not_fit_is_a_value_error(changes, words):
         EduGenerator(vocs, epsilon=0.1)
 
 
+@pytest.mark.slow
 def test_variables_and_outputs_can_belong_to_operating_points():
     vocs = VOCS(
         variables={"idle.x": [0, 1], "cruise.x": [0, 1]},

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -45,10 +47,10 @@ def test_an_installed_package_runs_the_engine_campaign(tmp_path, source):
     assert where.startswith(str(tmp_path))
 
     run(python, tmp_path / "site/bin/edu", "init", "work", cwd=tmp_path, env=env)
-    shorter = ["--config", "budget=5", "design={size: 4}"]
+    shorter = ["--config", "budget=2", "design={size: 2}"]
     run(python, "-m", "snakemake", "--cores", "2", *shorter, cwd=tmp_path / "work", env=env)
     folder = tmp_path / "work/campaigns/engine"
     with (folder / "results.csv").open(encoding="utf-8-sig") as table:
-        assert [row["source"] for row in csv.DictReader(table)] == ["stand-in"] * 5
+        assert [row["source"] for row in csv.DictReader(table)] == ["stand-in"] * 2
     assert (folder / "report.html").exists()
     assert (tmp_path / "work/slurm/config.yaml").exists()

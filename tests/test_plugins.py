@@ -78,6 +78,7 @@ class Queued(Local):
         yield "faults", f"No queue of {self.site.resources['queue']} has {job.tasks} cores."
 
 
+@pytest.mark.slow
 def test_another_queue_gets_status_cancelling_and_checks(tmp_path, monkeypatch):
     monkeypatch.setitem(SCHEDULERS, "queued", Queued)
     trial = ByHand(tmp_path)

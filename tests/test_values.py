@@ -14,6 +14,7 @@ from support.by_hand import SOLVER, ByHand
         ("0.10", "{{ v }} {{ 2 * v }}", "0.10 0.2"),
     ],
 )
+@pytest.mark.slow
 def test_what_reaches_the_template(tmp_path, typed, placeholder, rendered):
     trial = ByHand(tmp_path).without("objective", "budget")
     trial.write("run.sh", f"{SOLVER}echo {placeholder} > seen\n")

@@ -114,10 +114,9 @@ def answer_table(campaign: Campaign, runs: list[Run], basket: list[Run]) -> str:
     head = [f"{name} [{p.unit}]" if p.unit else name for name, p in config.parameters.items()]
     rows = [["case", *head, *names, *(f"worst {name}" for name in worst)]]
     for run in basket:
-        values = [
-            *(run.params[name] for name in config.parameters),
-            *(run.outputs.get(name, run.params.get(name, "")) for name in names),
-        ]
+        known = run.params | run.outputs
+        values = [run.params[name] for name in config.parameters]
+        values += [known.get(name, "") for name in names]
         values += [run.judged[name] for name in worst]
         rows.append([str(run.case), *map(shown, values)])
     return f"\n{title}:\n{aligned(rows)}\n"

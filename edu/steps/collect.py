@@ -1,5 +1,6 @@
 """The collect step: results.csv, results.nc and basket.csv, all views of the facts."""
 
+from io import BytesIO
 from typing import Any
 
 from edu.campaign.config import OWN_COLUMNS
@@ -159,25 +160,31 @@ def netcdf_name(name: str) -> str:
 def _netcdf(
     campaign: Campaign, runs: list[Run], columns: Columns, rows: list[dict[str, Any]]
 ) -> bytes:
+    """As xarray would write it, whose import takes longer than all the rest of this step."""
+    import h5netcdf
+    import h5py
     import numpy as np
-    import xarray as xr
 
     types = {"case": int, "batch": int, "status": str, "source": str, "tolerable": bool}
     words = {name for row in rows for name, cell in row.items() if isinstance(cell, str)}
     rows = [row | {name: "" for name in words if row[name] is None} for row in rows]
     types |= dict.fromkeys(words, str)
     types |= {name: bool if name == "stale" else str for name in columns.marks}
-    variables: dict[str, Any] = {
-        netcdf_name(name): (
-            "case",
-            np.array([row[name] for row in rows], dtype=types.get(name, float)),
-            {"units": columns.units[name]} if columns.units.get(name) else {},
-        )
-        for name in columns.names
-    }
     objective = campaign.config.objective.model_dump(
         exclude_none=True, exclude={"limits", "per", "prefer", "pareto"}
     )
     objective = {} if campaign.config.is_sweep else objective
-    attributes = {"title": campaign.config.name, "comment": caveat(campaign, runs), **objective}
-    return bytes(xr.Dataset(variables, attrs=attributes).to_netcdf(engine="h5netcdf"))
+    with h5netcdf.File(content := BytesIO(), "w") as file:
+        file.attrs.update(title=campaign.config.name, comment=caveat(campaign, runs), **objective)
+        file.dimensions["case"] = len(rows)
+        for name in columns.names:
+            kind = types.get(name, float)
+            stored = {str: h5py.string_dtype(), bool: np.int8}.get(kind, kind)
+            values = np.array([row[name] for row in rows], dtype=kind).astype(stored)
+            fill = np.nan if kind is float else None
+            variable = file.create_variable(
+                netcdf_name(name), ["case"], stored, values, fillvalue=fill
+            )
+            variable.attrs.update({"dtype": "bool"} if kind is bool else {})
+            variable.attrs.update({"units": unit} if (unit := columns.units.get(name)) else {})
+    return content.getvalue()

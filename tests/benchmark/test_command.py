@@ -8,6 +8,8 @@ import xarray as xr
 
 from edu.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def benchmark(tmp_path, monkeypatch, capsys):

@@ -33,6 +33,7 @@ def test_the_test_bed_is_fitted_to_a_workbook_in_the_given_folder(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["qlognei", "optuna", "random"])
+@pytest.mark.slow
 def test_only_permitted_runs_count_toward_the_gap(method):
     (replicate,) = plan({"aerofoil:initial=34:runs=1": [method]}, range(1))
     record, problem = run_replicate(replicate), OUTSIDE["aerofoil"]()

@@ -34,6 +34,7 @@ def test_a_problem_label_is_complete():
     assert str(ProblemSpec.parse("wells:runs=7:d=3")) == "wells:d=3:initial=30:runs=7"
 
 
+@pytest.mark.slow
 def test_methods_share_a_seeds_design_and_a_short_last_batch_ends_on_budget():
     edu, random, other_seed, _ = run("bowls:runs=7", "edu", "random", seeds=range(2))
     assert edu["points"][:10] == random["points"][:10] != other_seed["points"][:10]
@@ -50,6 +51,7 @@ def test_the_record_is_of_the_seeds_own_instance():
     assert record["curves"]["coverage"][-1] == len(found) / wells.region_count > 0
 
 
+@pytest.mark.slow
 def test_settings_reach_the_method():
     labels = ["edu", "edu:lambda=2", "edu:batch=1", "robot", "robot:count=1", "robot:count=4"]
     *different, told_the_truth = (record["points"] for record in run("bowls:runs=5", *labels))
@@ -100,6 +102,7 @@ def test_the_engine_burns_or_misfires():
     assert np.isnan(misfires)
 
 
+@pytest.mark.slow
 def test_a_small_seeded_comparison():
     records = run("bowls", "edu:batch=1", "logei", "basket", "random", seeds=range(6))
     final = {

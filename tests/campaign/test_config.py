@@ -104,6 +104,7 @@ def test_an_alias_bomb_is_refused(tmp_path):
 
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.integers(0, len(CLEAN) - 1), st.integers(0, 12), st.text("{}[]:,-&*!'\n x0~", max_size=4))
+@pytest.mark.slow
 def test_a_damaged_file_loads_or_gives_a_user_error(tmp_path_factory, at, cut, inserted):
     try:
         config = load(tmp_path_factory.getbasetemp(), CLEAN[:at] + inserted + CLEAN[at + cut :])

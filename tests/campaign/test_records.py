@@ -15,6 +15,8 @@ from edu.steps.collect import collect
 from support.by_hand import SOLVER, ByHand
 from support.made_up import edu, read_csv
 
+pytestmark = pytest.mark.slow
+
 BOTH = [("ok", 1), ("ok", 2)]
 
 

@@ -49,6 +49,7 @@ def test_each_format_opens_whole_and_then_outlives_its_cases(fixture_of, version
     assert facts(folder) == before
 
 
+@pytest.mark.slow
 def test_a_migration_that_is_killed_at_any_write_loses_nothing(fixture_of, monkeypatch):
     write = files._write_synced
     for writes in itertools.count():

@@ -32,6 +32,7 @@ def campaign(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_each_format_reads_back_equal(campaign, tmp_path):
     for suffix in ("csv", "mat", "dcm"):
         command("lookup", campaign, *AT, "--out", tmp_path / f"t.{suffix}")
@@ -50,6 +51,7 @@ def test_each_format_reads_back_equal(campaign, tmp_path):
             np.testing.assert_allclose(read, wanted, rtol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_step_holds_and_its_cost_is_told(campaign, tmp_path):
     said = command("lookup", campaign, *AT, "--max-step", "SOI=0.5", "--out", tmp_path / "t.csv")
     timing = pd.read_csv(tmp_path / "t.SOI.csv", index_col=0).to_numpy()
@@ -66,6 +68,7 @@ def test_a_limit_on_the_step_holds_and_its_cost_is_told(campaign, tmp_path):
         ((*AT, "--max-step", "SOI=-1"), "SOI"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_request_is_named(campaign, arguments, said):
     with pytest.raises(UserError, match=said):
         command("lookup", campaign, *arguments)

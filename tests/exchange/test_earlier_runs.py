@@ -90,6 +90,7 @@ def test_a_repeat_with_another_result_is_added_and_noted():
         pytest.param("x,n,y\n" + "0.5,3,1\n" * 5001, "at most 5000", id="too many"),
     ],
 )
+@pytest.mark.slow
 def test_an_import_is_all_or_nothing(text, message):
     with pytest.raises(UserError, match=message):
         add(table(EARLIER, "good.csv"), table(text))

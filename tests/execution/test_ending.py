@@ -52,6 +52,7 @@ TABLE = [
 
 
 @pytest.mark.parametrize(("verdict", "exit_code", "more", "outcome"), TABLE)
+@pytest.mark.slow
 def test_the_outcome(verdict, exit_code, more, outcome):
     judgement = weigh(Evidence(verdict, exit_code, **more))
     assert judgement.outcome == outcome

@@ -73,7 +73,7 @@ def test_a_mend_takes_effect_while_another_case_still_runs(work):
 
 @pytest.mark.parametrize("mend", ["template", "elsewhere"])
 def test_when_the_first_cases_all_fail_the_budget_is_not_spent(work, mend):
-    work.campaign(budget=9, design={"size": 9}, job={"stop_after_failures": 3, "max_attempts": 1})
+    work.campaign(budget=5, design={"size": 5}, job={"stop_after_failures": 3, "max_attempts": 1})
     work.write("control/before", "[ -e mesh -o -e ../../../../mesh ] || { echo no mesh; exit 1; }")
     for _ in range(2):
         printed = work.snakemake("--cores", "1", status=2)

@@ -7,6 +7,8 @@ from edu.execution import manage
 from edu.execution.brakes import refuse_if_broken
 from support.by_hand import SOLVER, ByHand
 
+pytestmark = pytest.mark.slow
+
 POST = """echo after >> {{ ledger }}\necho '{"w": 3}' > outputs.json\n"""
 
 

@@ -58,6 +58,7 @@ def test_the_opening():
         assert not opening_failures(lives(story), 3)
 
 
+@pytest.mark.slow
 def test_a_space_that_fails_in_a_quarter_runs_on_and_a_broken_site_is_soon_stopped():
     rng, false_alarms, delays = random.Random(0), 0, []
     for _ in range(200):

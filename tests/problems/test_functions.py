@@ -50,6 +50,7 @@ def test_each_camel_minimizer_has_its_own_region():
         ("wells", 3, 1),
     ],
 )
+@pytest.mark.slow
 def test_regions_are_the_connected_parts_of_a_grid(name, dimension, instance):
     problem = get_problem(name, dimension, instance)
     side = {2: 300 if name in ("pits", "crate") else 150, 3: 60}[dimension]

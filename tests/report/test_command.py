@@ -7,6 +7,8 @@ from matplotlib.image import imread
 
 from support.made_up import awkward, edu, read_csv
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_rebuilds_the_tables_and_saves_the_figures(tmp_path):
     campaign, folder = awkward(tmp_path / "c"), tmp_path / "for paper"

@@ -3,12 +3,15 @@
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
 from matplotlib.image import imsave
 
 from edu.campaign.store.case import Result
 from edu.formulas import Curve
 from edu.report import write_report
 from support.made_up import made_up, read_csv, table
+
+pytestmark = pytest.mark.slow
 
 KEYS = "all => all.map(each => each.dataset.case).sort()"
 

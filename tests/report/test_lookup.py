@@ -15,6 +15,8 @@ from edu.exchange.lookup.where import Condition
 from edu.findings.findings import Findings
 from support.made_up import MARKUP, burn_angle, edu, made_up, read_csv, table
 
+pytestmark = pytest.mark.slow
+
 
 def lookup(campaign, *arguments):
     words = ["lookup", str(campaign.directory), *map(str, arguments)]

@@ -16,6 +16,8 @@ from edu.steps.render import context_for
 from edu.templates.template import Template
 from support.made_up import ENGINE, MARKUP, SITUATIONS, burn_angle, made_up, table
 
+pytestmark = pytest.mark.slow
+
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.trim()))"
 
 

@@ -26,6 +26,8 @@ from edu.steps.collect import collect
 from support.calibrations import PARTS, fuel_use, glow_plug, parts, run, two_meshes
 from support.made_up import ENGINE, TARGET, burn_angle, made_up, read_csv
 
+pytestmark = pytest.mark.slow
+
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.trim()))"
 
 

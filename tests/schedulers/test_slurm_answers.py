@@ -143,6 +143,7 @@ def test_slurms_last_words(log, cause):
 
 
 @given(st.text())
+@pytest.mark.slow
 def test_no_ordinary_text_is_an_ending_or_a_job(text):
     assert endings.ending_in(text).cause is None
     assert parse_listing(text) == []

@@ -22,6 +22,7 @@ def ishigami(p):
     return {"y": np.sin(p["a"]) * (1 + 0.1 * p["c"] ** 4) + 7 * np.sin(p["b"]) ** 2}
 
 
+@pytest.mark.slow
 def test_the_indices_of_ishigamis_function():
     found = told(ishigami, 120).sensitivity()
     assert found["first"].tolist() == pytest.approx([0.3139, 0.4424, 0], abs=0.03)
@@ -29,6 +30,7 @@ def test_the_indices_of_ishigamis_function():
     assert (found["total_sd"] < told(ishigami, 25).sensitivity()["total_sd"]).all()
 
 
+@pytest.mark.slow
 def test_any_output_or_formula_is_predicted_ranked_and_checked():
     optimizer = told(lambda p: {"y": p["a"], "z": 2 * p["b"]}, 20, derived={"sum": "y + z"})
     found = optimizer.predict([{"a": 1, "b": -1, "c": 0}], output="sum")
@@ -42,6 +44,7 @@ def test_any_output_or_formula_is_predicted_ranked_and_checked():
         optimizer.sensitivity("sums")
 
 
+@pytest.mark.slow
 def test_of_very_many_runs_the_models_hold_the_best_and_a_sample(monkeypatch):
     monkeypatch.setattr("edu.search.beliefs.beliefs.MOST_MODELLED", 40)
     points = pd.DataFrame(np.random.default_rng(0).uniform(-3, 3, (400, 3)), columns=list(CUBE))
@@ -70,6 +73,7 @@ CELLS = [{"c": c} for c in np.linspace(0, 1, 11)]
 
 
 @pytest.mark.parametrize("most", [0.01, 0.1, 0.17])
+@pytest.mark.slow
 def test_a_smooth_table_keeps_its_limit_and_tells_its_chances(steep, most):
     table = steep.table(CELLS, max_step={"a": most})
     assert table["a"].diff().abs().max() <= most * (1 + 1e-9)

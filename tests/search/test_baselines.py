@@ -18,6 +18,8 @@ from edu.search.methods.robot import TrustRegion, ranked_centres, replay
 from edu.search.model.fitting import fit
 from edu.search.model.kernels import Structure
 
+pytestmark = pytest.mark.slow
+
 BASELINES = ["ei", "logei", "contour", "robot", "random"]
 SQUARE = {"x": (0, 1), "y": (0, 1)}
 BOWLS = get_problem("bowls", 2)

@@ -25,6 +25,7 @@ def searched(solve, rounds, seed=0, **settings):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_an_optimum_where_two_limits_meet_is_reached_by_distinct_runs(seed):
     def solve(p):
         return pd.DataFrame({"y": p.sum(axis=1), "g": p["a"] * p["b"], "h": p["c"] ** 2 + p["c"]})
@@ -47,6 +48,7 @@ def test_a_curved_crease_between_two_limits_is_followed_to_its_end():
     assert a < 0.01 and 0.63 <= b**2 <= 0.65 and 0.24 <= c**2 <= 0.26
 
 
+@pytest.mark.slow
 def test_limits_on_outputs_are_followed_within_equalities_words_and_failures():
     parameters = CUBE | {"bowl": {"values": ["open", "deep"]}}
     settings = {"constraints": ["a + b == 1", "c <= a"], "limits": {"g": (0.09, None)}}
@@ -59,6 +61,7 @@ def test_limits_on_outputs_are_followed_within_equalities_words_and_failures():
     assert optimizer.basket()["objective"].min() < 0.62
 
 
+@pytest.mark.slow
 def test_a_permitted_run_is_found_where_a_thousandth_of_the_box_is():
     def solve(p):
         return pd.DataFrame({"y": p["a"], "g": ((p - [0.7, 0.2, 0.6]) ** 2).sum(axis=1)})

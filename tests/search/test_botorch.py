@@ -12,6 +12,8 @@ from edu.search.botorch.model import fitted_model, to_botorch
 from edu.search.model.fitting import fit
 from edu.search.model.kernels import Structure
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # a fallback is a failure here
 BOWLS, X = get_problem("bowls", 2), lhs(14, 2, seed=0)
 

@@ -72,6 +72,7 @@ def test_the_gradient_goes_through_the_formula_its_outputs_and_its_parameters(go
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_misfit_is_brought_to_its_least(seed):
     optimizer = informed("1 + 1e3 * ((u - 1.7)**2 + (v - 1.6)**2)", 8, epsilon=0.1, seed=seed)
     for _ in range(4):

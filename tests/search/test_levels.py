@@ -29,6 +29,7 @@ def after_coarse(function, count=30, outputs=None, **arguments):
 
 
 @pytest.mark.parametrize("goal", ["minimize", "maximize"])
+@pytest.mark.slow
 def test_a_few_fine_runs_correct_a_late_and_stretched_level(goal):
     optimizer = after_coarse(late, goal=goal)
     before = optimizer.predict(FRESH)
@@ -74,6 +75,7 @@ def test_a_level_of_pure_noise_is_reported_before_any_fine_run():
 
 
 @pytest.mark.parametrize("method", ["basket", "edu", "logei"])
+@pytest.mark.slow
 def test_the_first_fine_runs_go_to_the_minimum(method):
     def bowl(p):
         return 10 * (p["a"] - 0.3) ** 2 + 10 * (p["c"] - 0.6) ** 2
@@ -96,6 +98,7 @@ def test_coarse_misfires_warn_until_fine_runs_show_otherwise():
     assert near > max(far, 0.8)
 
 
+@pytest.mark.slow
 def test_a_limit_is_corrected_too_and_pending_runs_are_kept_apart():
     def knock(shift):
         return lambda p: [{"knock": a + shift} for a in p["a"]]

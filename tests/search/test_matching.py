@@ -24,9 +24,10 @@ def matcher(measured=MEASURED, **keys):
     return Optimizer(BOUNDS, 0.002, method="basket", output="misfit", **keys)
 
 
+@pytest.mark.slow
 def test_the_least_misfit_is_found_and_what_the_data_cannot_tell_is_named():
     optimizer = matcher()
-    for size in (10, 4, 4):
+    for size in (10, 4, 4, 4, 4):
         points = optimizer.ask(size)
         optimizer.tell(points, outputs=[{"trace": list(decay(point))} for point in points])
     assert optimizer.basket().objective.min() < 1.1 * 0.01 / 2**0.5
@@ -37,6 +38,7 @@ def test_the_least_misfit_is_found_and_what_the_data_cannot_tell_is_named():
         optimizer.predict(points, output="trace")
 
 
+@pytest.mark.slow
 def test_runs_may_have_their_own_abscissae_or_fail_or_be_coarse():
     optimizer = matcher(pd.Series(MEASURED, TIME))
     for fidelity, size, offset in (("coarse", 14, 0.02), ("fine", 6, 0.0)):
@@ -51,6 +53,7 @@ def test_runs_may_have_their_own_abscissae_or_fail_or_be_coarse():
     assert optimizer.predict([point])["mean"][0] == pytest.approx(truth, rel=0.2)
 
 
+@pytest.mark.slow
 def test_curves_at_two_operating_points_meet_their_own_measurements():
     derived = {"misfit": "rms(slow.trace - first) + rms(fast.trace - second)"}
     hidden, places = {"size": 0.4, "rate": 0.3, "boost": 0.6}, {"slow": {}, "fast": {}}

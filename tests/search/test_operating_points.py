@@ -51,6 +51,7 @@ def error(optimizer, solver, name="town.y"):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_run_at_one_operating_point_teaches_about_the_others(seed):
     apart = told(6, seed=seed, options={"pooling": False})
     assert error(told(6, seed=seed), smooth) < 0.7 * error(apart, smooth)
@@ -80,6 +81,7 @@ def test_the_gradient_of_a_worst_case_over_operating_points_is_right():
     assert posterior.bound(x, 1)[1][0] == pytest.approx(slopes, rel=0.05, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_failed_case_fails_its_point_while_its_siblings_inform_the_models():
     optimizer = make()
     points = pd.DataFrame(optimizer.ask(24))
@@ -96,6 +98,7 @@ def test_a_failed_case_fails_its_point_while_its_siblings_inform_the_models():
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "basket"])
+@pytest.mark.slow
 def test_the_papers_methods_see_the_final_number(method):
     optimizer = told(8, method=method)
     plain = Optimizer(dict.fromkeys(optimizer.space.names, (0, 1)), 0.01, method=method)
@@ -104,6 +107,7 @@ def test_the_papers_methods_see_the_final_number(method):
 
 
 @pytest.mark.parametrize("output", ["fuel", "town.y"])
+@pytest.mark.slow
 def test_coarse_cases_are_corrected_at_each_operating_point(output):
     optimizer = make(output=output, goal="maximize", limits={"idle.y": (None, 1.2)})
     for fidelity, count, offset in (("coarse", 16, 0.3), ("fine", 3, 0.0)):

@@ -46,6 +46,7 @@ def distinct(points):
 
 
 @pytest.mark.parametrize("settings", SEARCHES)
+@pytest.mark.slow
 def test_the_proposal_does_not_depend_on_the_outputs_units(settings):
     expected = told(BOWLS(X), **settings).ask(3)
     for scale, offset in [(1e-9, 0), (3e7, -2e9), (1.8, 32)]:
@@ -104,6 +105,7 @@ DEGENERATE = {
 
 @pytest.mark.parametrize("settings", SEARCHES)
 @pytest.mark.parametrize("data", DEGENERATE)
+@pytest.mark.slow
 def test_degenerate_data_never_end_a_campaign(data, settings):
     x, values = DEGENERATE[data]
     optimizer = told(values, x, **settings)
@@ -117,6 +119,7 @@ def test_degenerate_data_never_end_a_campaign(data, settings):
 
 
 @pytest.mark.parametrize("settings", SEARCHES)
+@pytest.mark.slow
 def test_a_small_grid_is_used_up_without_a_repeat(settings):
     optimizer = Optimizer(dict.fromkeys("ab", Parameter(0, 3, integer=True)), 0.5, **settings)
     seen = []
@@ -128,6 +131,7 @@ def test_a_small_grid_is_used_up_without_a_repeat(settings):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_proposals_keep_to_types_and_linear_limits(method):
     parameters = {
         "a": (0, 10),
@@ -142,6 +146,7 @@ def test_proposals_keep_to_types_and_linear_limits(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_every_method_keeps_out_of_crashes_beside_the_optimum(method):
     def slope(x):
         return np.where(x[:, 0] > 0.75, np.nan, x[:, 1] ** 2 - x[:, 0])
@@ -168,6 +173,7 @@ def test_released_options_are_accepted():
 
 
 @pytest.mark.parametrize("method", ["edu", "basket"])
+@pytest.mark.slow
 def test_a_limit_on_another_output_is_avoided_and_judged(method):
     limits = {"other": (None, 100.0)}
     optimizer, proposed = campaign(
@@ -235,6 +241,7 @@ def test_a_refused_tell_changes_nothing(points, values, cause):
     assert len(optimizer.leave_one_out()) == len(X)
 
 
+@pytest.mark.slow
 def test_proposing_does_not_import_torch():
     script = (
         "import sys, edu; o = edu.Optimizer({'x': (0, 1)}, 0.1); p = o.ask(5);"
@@ -244,6 +251,7 @@ def test_proposing_does_not_import_torch():
 
 
 @pytest.mark.parametrize(("size", "batches"), [(5, 4), (1, 20)])
+@pytest.mark.slow
 def test_basket_finds_the_four_bowls(size, batches):
     optimizer, _ = campaign(BOWLS, batches, size=size, method="basket")
     rows = optimizer.basket()
@@ -251,6 +259,7 @@ def test_basket_finds_the_four_bowls(size, batches):
     assert rows["objective"].is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_one_optimum_gives_one_row_within_epsilon():
     problem = get_problem("single", 2)
     optimizer, _ = campaign(problem, 4, method="basket", epsilon=problem.epsilon)

@@ -145,6 +145,7 @@ def test_a_basin_that_is_known_to_end_far_too_high_is_not_descended():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_with_no_other_region_in_sight_most_runs_widen_the_known_one(seed):
     def steep(x):  # a region 0.03 in radius, too small to hide a ridge
         return 64 * bowl(x)

@@ -13,6 +13,8 @@ from edu.problems.calibration import Ignition
 from edu.search.answers.choosing import merit_of
 from edu.search.answers.rating import Rating
 
+pytestmark = pytest.mark.slow
+
 CUBE = dict.fromkeys(("a", "b", "c"), (0, 1))
 CELLS = [{"c": c} for c in np.linspace(0, 1, 9)]
 TARGET = {"goal": "target", "target": 1.0}

@@ -71,6 +71,7 @@ def test_the_front_has_ties_and_neither_failures_nor_broken_limits():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_the_basket_shows_both_ways_to_a_trade_off(seed):
     optimizer = searched((12, *[5] * 5), seed=seed)
     basket, front = optimizer.basket(), optimizer.front()
@@ -81,6 +82,7 @@ def test_the_basket_shows_both_ways_to_a_trade_off(seed):
     assert chances[0] > 0.9 > 0.1 > chances[1]
 
 
+@pytest.mark.slow
 def test_the_front_keeps_to_limits_and_away_from_failures():
     def failing(points):
         return mirrored(points).mask(pd.DataFrame(points).x < 0, axis=0)
@@ -90,6 +92,7 @@ def test_the_front_keeps_to_limits_and_away_from_failures():
     assert all(point["x"] > 0 for point in optimizer.ask(3))
 
 
+@pytest.mark.slow
 def test_coarse_runs_at_operating_points_lead_the_first_fine_ones_to_the_front():
     derived = {"cost": "a.cost + b.cost", "gain": "min(a.gain, b.gain)"}
     places = {"a": {}, "b": {}}
@@ -101,7 +104,9 @@ def test_coarse_runs_at_operating_points_lead_the_first_fine_ones_to_the_front()
     assert (pd.DataFrame(optimizer.ask(3)).x.abs() - 0.6).abs().max() < 0.15
 
 
-def test_botorch_runs_qlognehvi():
+@pytest.mark.slow
+def test_botorch_runs_qlognehvi(monkeypatch):
+    monkeypatch.setenv("CXX", "false")  # or BoTorch spends a minute on compiling an optional kernel
     optimizer = searched([20], backend="botorch", limits={"height": (None, 0.7)})
     points = pd.DataFrame(optimizer.ask(2))
     assert optimizer.last_fit["method"] == "qLogNEHVI" and not optimizer.last_fit["warnings"]

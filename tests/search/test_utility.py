@@ -46,6 +46,7 @@ def test_known_values(arguments, expected):
 
 
 @pytest.mark.parametrize(("sigma", "lam"), [(1.0, 0.5), (1e-4, 0.25), (20.0, 2.0), (0.01, 0.01)])
+@pytest.mark.slow
 def test_both_logarithms_match_quadrature_with_equal_finite_gradients(sigma, lam):
     expected = [log_quadrature(zeta, sigma, lam) for zeta in ZETAS]
     means, sigmas = -sigma * np.array(ZETAS), np.full(len(ZETAS), sigma)

@@ -21,6 +21,7 @@ SHAPES = {
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_no_proposal_of_any_method_breaks_one(method, shape):
     rng = np.random.default_rng([list(METHODS).index(method), list(SHAPES).index(shape)])
     size = round(rng.uniform(0.05, 0.2), 3)
@@ -32,6 +33,7 @@ def test_no_proposal_of_any_method_breaks_one(method, shape):
         optimizer.tell(points, (points["a"] - 0.5) ** 2 + (points["b"] - 0.1) ** 2)
 
 
+@pytest.mark.slow
 def test_an_optimum_on_the_edge_is_reached_and_a_table_keeps_inside():
     optimizer = Optimizer(BOX, 0.005, method="basket", constraints=["a * b >= 0.25"])
     for count in (8, 3, 3, 3):

@@ -49,6 +49,7 @@ def test_a_design_shares_its_runs_among_the_values(method):
 
 
 @pytest.mark.parametrize("method", list(METHODS))
+@pytest.mark.slow
 def test_every_method_proposes_settings(method):
     optimizer = Optimizer(ENGINE, 0.05, constraints=BLEND, method=method)
     design = optimizer.ask(24)

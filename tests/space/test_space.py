@@ -83,12 +83,14 @@ def test_maxpro_criterion_by_hand():
 
 
 @pytest.mark.parametrize(("n", "d", "sfdesign", "seeds"), [(20, 2, 25.65, 7), (50, 5, 26.90, 1)])
+@pytest.mark.slow
 def test_maxpro_is_as_good_as_sfdesign(n, d, sfdesign, seeds):
     assert np.median([maxpro_criterion(maxpro(n, d, s)) for s in range(seeds)]) < 1.02 * sfdesign
 
 
 @pytest.mark.parametrize("make", [lhs, maxpro])
 @pytest.mark.parametrize(("n", "d"), [(0, 2), (1, 3), (2, 1), (7, 1), (3, 40)])
+@pytest.mark.slow
 def test_designs_of_any_shape_are_seeded(make, n, d):
     design = make(n, d, seed=3)
     assert design.shape == (n, d)

@@ -17,6 +17,8 @@ from edu.solvers.converge.joining import read_series
 from edu.standin.program import run
 from support.engine import edit, render, solver
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = Path(sys.executable).with_name("edu-standin")
 
 

@@ -21,6 +21,7 @@ def reading(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "sign"), [("SOI", 1), ("GPP", -1), ("RPM", 1), ("CN", -1)])
+@pytest.mark.slow
 def test_each_control_moves_ca50_in_the_physical_direction(reading, name, sign):
     middle = {key: np.mean(ends) for key, ends in BOUNDS.items()}
     points = [middle | {name: x} for x in np.linspace(*BOUNDS[name], 5)]
@@ -28,6 +29,7 @@ def test_each_control_moves_ca50_in_the_physical_direction(reading, name, sign):
     assert (sign * np.diff(angles) > 0.1).all()
 
 
+@pytest.mark.slow
 def test_ca50_is_smooth_on_a_scale_finer_than_the_time_step(reading):
     angles = [reading(SOI=soi).outputs["CA50"] for soi in np.arange(-8, -7.55, 0.05)]
     assert np.diff(angles) == pytest.approx(np.diff(angles).mean(), rel=0.1)
@@ -39,6 +41,7 @@ def test_the_cold_fast_late_corner_misfires(reading):
     assert "CA50" not in result.outputs
 
 
+@pytest.mark.slow
 def test_no_point_of_the_space_fails_or_raises_a_false_echo_alarm(reading):
     points = qmc.scale(qmc.Sobol(4, seed=0).random(16), *zip(*BOUNDS.values(), strict=True))
     statuses = [reading(**dict(zip(BOUNDS, x, strict=True))).status for x in points.tolist()]

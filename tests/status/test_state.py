@@ -86,6 +86,7 @@ def test_the_screen_fits_and_says_how_to_start_a_missing_driver(campaign, width)
     assert len(screen.lines(state, width, height=24)) <= 24
 
 
+@pytest.mark.slow
 def test_logs_finds_what_the_command_redirected(campaign):
     printed = edu("logs", campaign.directory, 2).stdout
     assert printed.index("starting") < printed.index("log.solver <==\none\n[red]two\n")

@@ -1,7 +1,11 @@
+import pytest
+
 from edu.status.screen import lines
 from edu.status.state import status
 from edu.status.summary import answer_table
 from support.by_hand import ByHand
+
+pytestmark = pytest.mark.slow
 
 OUTPUTS = {name: {"file": "table.dat", "column": name} for name in ("y", "z", "w")}
 

@@ -51,6 +51,7 @@ def matching(tmp_path):
     return hand
 
 
+@pytest.mark.slow
 def test_a_corrected_measurement_changes_every_misfit_with_no_run_and_no_case_folder(matching):
     assert matching.run() == [("ok", 1), ("ok", 0), ("ok", 1)]
     assert matching.campaign.format == 3
@@ -69,6 +70,7 @@ def test_a_corrected_measurement_changes_every_misfit_with_no_run_and_no_case_fo
     assert [run.objective for run in read_runs(open_or_create(other))] == pytest.approx([2, 1, 0])
 
 
+@pytest.mark.slow
 def test_a_measurement_that_no_run_covers_stops_the_campaign(matching):
     (matching.root / "rig.csv").write_text("step,y\n1,0\n2.5,2\n")
     assert matching.run(job={"stop_after_failures": 3}) == [("failed", None)] * 3
@@ -92,6 +94,7 @@ def test_a_goal_that_cannot_be_met_is_refused(matching, changes, said):
         validate(matching.keys | changes, "the file")
 
 
+@pytest.mark.slow
 def test_a_trade_off_has_its_front_in_every_view(tmp_path):
     rows = [
         "ayzw",

@@ -32,6 +32,7 @@ def test_penalties_and_runs_outside_are_kept_but_set_no_level_and_are_named_once
 
 
 @pytest.mark.parametrize("body", ["SingleTaskGP(x, y)", "SingleTaskGP(x, y.T)"])
+@pytest.mark.slow
 def test_check_tries_the_users_model(tmp_path, body):
     file = tmp_path / "mine.py"
     file.write_text(f"from botorch.models import SingleTaskGP\nbuild = lambda x, y: {body}\n")

@@ -6,6 +6,8 @@ from edu.campaign.store.campaign import Batch
 from edu.steps.render import render
 from support.by_hand import SOLVER, ByHand
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("has_failed", [False, True])
 def test_a_planned_value_becomes_whole_with_its_parameter(tmp_path, has_failed):

@@ -14,6 +14,8 @@ from edu.steps.configure import open_or_create
 from support.by_hand import SOLVER, ByHand
 from support.made_up import read_csv
 
+pytestmark = pytest.mark.slow
+
 NEAR = SOLVER + 'echo "${EDU_NEAREST:-cold}" > near\n[ ! -e {{ ledger }}.{{ a }} ]\n'
 
 

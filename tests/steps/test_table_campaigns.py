@@ -55,6 +55,7 @@ def levels(campaign):
     return [(plan.fidelity(number), len(cases)) for number, cases in plan.batches.items()]
 
 
+@pytest.mark.slow
 def test_runs_are_tolerable_against_the_best_at_their_own_conditions(tmp_path):
     campaign = start(tmp_path, budget=18)
     run_through(campaign)
@@ -72,6 +73,7 @@ def test_runs_are_tolerable_against_the_best_at_their_own_conditions(tmp_path):
     assert [run.tolerable for run in read_runs(campaign)] == marked
 
 
+@pytest.mark.slow
 def test_coarse_runs_come_first_and_cost_no_budget(tmp_path):
     coarse = {"runs": 11, "job": {"tasks": 2}}
     campaign = start(tmp_path, budget=4, coarse=coarse)
@@ -99,6 +101,7 @@ def test_each_level_runs_every_setting_of_a_small_grid_once(tmp_path):
     assert not plan.unfinished and "fewer possible settings" in plan.ended
 
 
+@pytest.mark.slow
 def test_a_campaign_that_has_stopped_goes_on_without_the_rule(tmp_path):
     campaign = start(tmp_path, budget=40, stop={"good_cells": 0.9})
     count = len(run_through(campaign))

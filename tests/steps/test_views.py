@@ -20,6 +20,8 @@ from edu.execution.manage import withdraw
 from edu.findings.findings import Findings
 from support.by_hand import ByHand
 
+pytestmark = pytest.mark.slow
+
 TABLES = ("results.csv", "basket.csv", "lookup.csv")
 POST = """echo '{"w": %d}' > outputs.json\n"""
 

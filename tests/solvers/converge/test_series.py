@@ -27,6 +27,7 @@ def test_a_file_that_is_no_time_series_is_refused():
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_the_real_file_cut_into_restart_pieces_gives_the_same_ca50(tmp_path, seed):
     lines = sample("v3.0-diesel/thermo.out").read_text().splitlines(keepends=True)
     header, rows, dice = "".join(lines[:5]), lines[5:], np.random.default_rng(seed)

@@ -39,6 +39,7 @@ def copy(whole, tmp_path):
     return shutil.copytree(whole.folder, tmp_path / "copy")
 
 
+@pytest.mark.slow
 def test_a_complete_burn_releases_the_fuels_heating_value(whole):
     gas = {each.name: each for each in cantera.Species.list_from_file("nasa_gas.yaml")}
     moles = {"C7H16,n-heptane": 1, "O2": 11, "CO2": -7, "H2O": -8}
@@ -51,6 +52,7 @@ def test_a_complete_burn_releases_the_fuels_heating_value(whole):
     assert "volAverage(p)" in whole.reading.origins["work_partial"]
 
 
+@pytest.mark.slow
 def test_work_is_that_of_the_meshs_own_volume(whole):
     """The piston's moves come from the log, and the pressure from the solver's summary."""
     lines = (whole.folder / "attempts/001.log").read_text().splitlines()
@@ -66,6 +68,7 @@ def test_work_is_that_of_the_meshs_own_volume(whole):
     assert outputs["ignition_delay"] == pytest.approx(outputs["CA10"] - POINT["SOI"])
 
 
+@pytest.mark.slow
 def test_a_stop_and_a_kill_leave_the_result_as_it_was(whole, tmp_path):
     case = engine(tmp_path)
     solver = case.solver
@@ -89,6 +92,7 @@ def test_a_stop_and_a_kill_leave_the_result_as_it_was(whole, tmp_path):
     assert outputs["heat_release"] == pytest.approx(whole.reading.outputs["heat_release"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_cold_engine_misfires(tmp_path):
     case = engine(tmp_path, POINT | {"RPM": 2400}, constants={"reactivity": "0.01"})
     assert case.attempt().state == "finished"

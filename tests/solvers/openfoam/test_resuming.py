@@ -67,6 +67,7 @@ def zero(path):
 @pytest.mark.parametrize(
     "harm", [cut, zero, lambda path: path.unlink(), lambda path: path.write_text("")]
 )
+@pytest.mark.slow
 def test_a_time_that_one_rank_did_not_finish_is_passed_over(written, tmp_path, harm):
     case = shutil.copytree(written, tmp_path / "case")
     assert newest_checkpoint(case, 0, None).name == "30"

@@ -11,6 +11,8 @@ import pytest
 from edu.solvers.openfoam.control import realigned
 from support import tutorials
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["icoFoam/cavity", "shockTube"])
 def test_a_disturbed_tutorial_equals_an_undisturbed_one(name):
