@@ -55,6 +55,18 @@ def many_cases(work: Workdir) -> None:
     report("700 cases done, edu status", work.status)
 
 
+def large_report(work: Workdir) -> None:
+    """Of 700 imported runs in four parameters, with three outputs."""
+    x = np.random.default_rng(0).random((700, 4))
+    f = ((x - 0.4) ** 2).sum(axis=1) + 0.1 * np.sin(9 * x[:, 0])
+    rows, header = np.c_[x, f, x[:, 0] * x[:, 1], np.exp(x[:, 2])], "x,y,u,v,f,g,h"
+    np.savetxt(work.path / "runs.csv", rows, delimiter=",", header=header, comments="")
+    work.campaign(parameters={name: {"low": 0, "high": 1} for name in "uv"})
+    work.edu("import", "config/config.yaml", "runs.csv")
+    report("the report of 700 runs", lambda: work.edu("report", work.folder))
+    print(f"{(work.folder / 'report.html').stat().st_size / 1e6:.1f} MB")
+
+
 def queued_cases(work: Workdir) -> None:
     """Under a login node's limit of address space. The jobs are held, so that all wait at once."""
     work.campaign(budget=1000, design={"size": 1000}, job={"tasks": 1, "poll_seconds": 10})
@@ -88,7 +100,7 @@ def large_import(work: Workdir) -> None:
 
 
 if __name__ == "__main__":
-    measures = whole_campaigns, many_cases, queued_cases, large_import
+    measures = whole_campaigns, many_cases, large_report, queued_cases, large_import
     for measure in (x for x in measures if x.__name__ in sys.argv or len(sys.argv) == 1):
         with tempfile.TemporaryDirectory() as scratch:
             measure(Workdir(Path(scratch, "work")))

@@ -3,9 +3,9 @@
 import os
 import pwd
 import shutil
-import site
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -40,7 +40,7 @@ def test_a_user_who_is_not_root_checks_runs_and_watches_a_campaign(cluster):
     with tempfile.TemporaryDirectory() as scratch:
         home = Path(scratch)
         python = within_reach(sys.base_prefix, home, "site-packages", "test", "*.opt-?.pyc")
-        imports = [within_reach(place, home) for place in site.getsitepackages()]
+        imports = [within_reach(sysconfig.get_path("purelib"), home)]
         imports.append(within_reach(Path(edu.__file__).parents[1], home, ".venv", ".git"))
         os.chown(home, user.pw_uid, user.pw_gid)
         env = cluster.env | {

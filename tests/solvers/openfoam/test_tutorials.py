@@ -20,7 +20,8 @@ def test_a_disturbed_tutorial_equals_an_undisturbed_one(name):
         (pytest.fail if os.environ.get("EDU_REQUIRE_ALL") else pytest.skip)("no openfoam-examples")
     command = [sys.executable, "-m", "support.tutorials", "--cases", "2", name]
     printed = subprocess.check_output(command, cwd=os.path.dirname(tutorials.__file__) + "/..")
-    cases = [json.loads(line.partition(b" ")[2]) for line in printed.splitlines()[:-1]]
+    lines = [line for line in printed.splitlines() if b'{"faults"' in line]
+    cases = [json.loads(line.partition(b" ")[2]) for line in lines]
     assert [case["status"] for case in cases] == ["ok", "ok"], cases
     assert all(map(tutorials.is_equal, cases)), cases
     assert any(case["faults"] for case in cases)
