@@ -61,8 +61,9 @@ def _round_bounds(
     if span and span.log and high > 10 * low:
         return np.geomspace(low, high, 13), True
     low = min(low, 0) if least else low
+    most = 128 if least else 16  # sampling error would show where it crosses a wide band's edge
     least = least or 1e-3 * abs(high) or 1.0
     if span and not span.log:
         least = LEAST_SHARE * (span.high - span.low)
         low = min(low, span.high - least)
-    return np.array(ticker.MaxNLocator(16).tick_values(low, max(high, low + least))), False
+    return np.array(ticker.MaxNLocator(most).tick_values(low, max(high, low + least))), False

@@ -55,6 +55,20 @@ def test_a_parameter_a_formula_or_an_output_is_preferred(prefer):
     assert set(table["verdict"]) == {"good"} and not table["jump"].any()
 
 
+def test_the_saving_is_right_in_the_few_cells_that_need_much():
+    def corner(p):
+        return p["a"] + 0.2 * p["b"] + 0.95 - 0.59 * (p["c"] + p["d"])
+
+    arguments = {"prefer": {"minimize": "b"}, "per": ["c", "d"], **TARGET}
+    optimizer = informed(corner, CUBE | {"d": (0, 1)}, **arguments)
+    steps = np.linspace(0, 1, 11)
+    table = optimizer.table([{"c": c, "d": d} for c in steps for d in steps])
+    a, b = np.mgrid[0:1:400j, 0:1:400j]
+    for row in table.to_dict("records"):
+        usual = b[abs(corner(row | {"a": a, "b": b}) - 1) <= 0.05].mean()
+        assert row["saved"] == pytest.approx(usual - row["b"], abs=0.06), row
+
+
 def test_a_limit_on_an_output_outranks_the_preference():
     arguments = {"prefer": {"minimize": "b"}, "limits": {"knock": (None, 0.8)}, **TARGET}
     table = informed(plane, outputs=lambda p: {"knock": p["a"]}, **arguments).table(CELLS)

@@ -135,27 +135,43 @@ def _halfway(
 def _usual(cells: Cells, judge: Judge, costs: Costs, best: np.ndarray) -> np.ndarray:
     """The preferred quantity's mean over each cell's tolerable settings.
 
-    It takes many even samples to show no pattern of their own, so a few cells stand for all.
+    It takes many even samples to show no pattern of their own, so a few cells stand for all, but
+    for those whose own choice is least like theirs.
     """
-    space, rows = cells.space, np.arange(len(cells))
-    if len(cells) > _GUIDES:
-        rows = np.array(spread_order(cells.places, 0, _GUIDES))
-        judge = Judge(judge.beliefs, cells.points[rows])
-    guides = Cells(space, cells.points[rows], np.flatnonzero(~cells.free).tolist(), cells.rng)
+    chosen = costs.values(best)
+    if len(cells) <= _GUIDES:
+        return _sampled(cells, np.arange(len(cells)), judge, costs, chosen)[0]
+
+    def sampled(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _sampled(cells, rows, Judge(judge.beliefs, cells.points[rows]), costs, chosen)
+
+    guides = np.array(spread_order(cells.places, 0, _GUIDES))
+    means, weights = sampled(guides)
+    if not (known := np.isfinite(means)).any():
+        return np.full(len(cells), np.nan)
+    both, doubts = np.c_[means, chosen[guides]][known], 0.1 / (weights[known] + 1e-6)
+    spread = RBFInterpolator(cells.places[guides[known]], both, smoothing=doubts, kernel="linear")
+    usual, expected = spread(cells.places).T
+    unlike = np.argsort(-abs(chosen - expected))[: _GUIDES // 2]
+    usual[unlike] = sampled(unlike)[0]
+    return usual
+
+
+def _sampled(
+    cells: Cells, rows: np.ndarray, judge: Judge, costs: Costs, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`_usual` for these rows, and how many samples it rests on. The judge is of these alone."""
+    space = cells.space
+    some = Cells(space, cells.points[rows], np.flatnonzero(~cells.free).tolist(), cells.rng)
     uniform = np.zeros((1024, space.dimension))
     uniform[:, cells.free] = even_points(max(cells.free.sum(), 1), 10)[:, : cells.free.sum()]
     settings = space.from_uniform(uniform)
-    chances = guides.values(lambda trials, rows: judge.rate(trials, rows).chance, settings)
-    values = guides.values(lambda trials, rows: costs.values(trials), settings)
+    chances = some.values(lambda trials, rows: judge.rate(trials, rows).chance, settings)
+    values = some.values(lambda trials, rows: costs.values(trials), settings)
     weights = np.where(np.isfinite(values), chances.clip(0), 0)
     # The chosen setting counts too, since few others may be tolerable.
-    total = (weights * np.nan_to_num(values)).sum(axis=1) + 0.1 * costs.values(best[rows])
-    means = total / (weights.sum(axis=1) + 0.1)
-    if len(cells) <= _GUIDES or not (is_known := np.isfinite(means)).any():
-        return np.resize(means, len(cells))
-    doubts = 0.1 / (weights.sum(axis=1) + 1e-6)
-    given = guides.places[is_known], means[is_known]
-    return RBFInterpolator(*given, smoothing=doubts[is_known], kernel="linear")(cells.places)
+    total = (weights * np.nan_to_num(values)).sum(axis=1) + 0.1 * chosen[rows]
+    return total / (weights.sum(axis=1) + 0.1), weights.sum(axis=1)
 
 
 def _neighbours(places: np.ndarray, words: np.ndarray) -> np.ndarray:
