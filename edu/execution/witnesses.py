@@ -27,13 +27,13 @@ def end_of(solver: Solver, case: Case, attempt: Attempt, seen: Seen, job: Ending
     """`job` is what the scheduler itself has said, if anything."""
     if not case.has_folder():
         return End(at, "interrupted", FOLDER_LOST, needs_proof=True)
-    written = _logs_of(solver, attempt)
     if attempt.step.name == "solver":
         verdict = solver.judge(case.folder, attempt.log, seen.exit_code)
+        written = verdict.logs or _logs_of(solver, attempt)
     else:
         written = {
             path: lines
-            for path, lines in written.items()
+            for path, lines in _logs_of(solver, attempt).items()
             if path == attempt.log or signature([path])[1] >= attempt.start.time
         }
         verdict = _verdict_on_a_step(solver, attempt, written, seen.exit_code)

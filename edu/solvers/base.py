@@ -85,6 +85,8 @@ class Verdict:
     """The solver's own files show that it finished, whatever became of its process."""
     proven_at: float | None = None
     """The time of a proof that is only last words, which may as well answer a signal."""
+    logs: Mapping[Path, Sequence[str]] | None = field(default=None, compare=False, repr=False)
+    """The lines that it rests on, so that no one need read them again."""
 
     def outweighs(self, signalled_at: float | None) -> bool:
         """Whether it is proof, if the solver was told to end at that time."""

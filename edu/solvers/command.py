@@ -75,8 +75,8 @@ class CommandSolver(ShellSolver):
         """The command may start any program that has a solver of its own."""
         return super().signs() | every_solvers_signs()
 
-    def judge(self, folder: Path, log: Path, exit_code: int | None) -> Verdict:
-        logs, signs = self.logs(folder, log), self.signs()
+    def judge_by(self, logs: Logs, folder: Path, log: Path, exit_code: int | None) -> Verdict:
+        signs = self.signs()
         succeeded = exit_code == 0 or (exit_code is None and _SUCCEEDED in logs[log])
         logs = {**logs, log: [line for line in logs[log] if line != _SUCCEEDED]}
         verdict = self._by_its_files(folder, log, exit_code, succeeded)

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import or_
 from pathlib import Path
@@ -11,7 +12,7 @@ from pydantic import Field, field_validator
 
 from edu.errors import UserError
 from edu.solvers import solver_classes
-from edu.solvers.base import Solver, SolverSettings, Study
+from edu.solvers.base import Solver, SolverSettings, Study, Verdict
 from edu.solvers.declared import check_pattern
 from edu.solvers.logs import Logs, attempt_lines, log_lines, mark_logs
 from edu.solvers.signs import ANY_PROGRAM, Signs
@@ -104,6 +105,14 @@ class ShellSolver(Solver):
             for path, lines in logs.items()
             if path == log or not is_harmless(path.name)
         }
+
+    def judge(self, folder: Path, log: Path, exit_code: int | None) -> Verdict:
+        logs = self.logs(folder, log)
+        return replace(self.judge_by(logs, folder, log, exit_code), logs=logs)
+
+    def judge_by(self, logs: Logs, folder: Path, log: Path, exit_code: int | None) -> Verdict:
+        """A subclass gives this, or `judge` itself."""
+        raise NotImplementedError(f"{type(self).__name__} has neither judge nor judge_by")
 
     def signs(self) -> Signs:
         """This solver's, any program's, and the user's."""

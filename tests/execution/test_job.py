@@ -5,6 +5,11 @@ import pytest
 from edu.errors import UserError
 from edu.execution import manage
 from edu.execution.brakes import refuse_if_broken
+from edu.execution.watch import Seen
+from edu.execution.witnesses import end_of
+from edu.schedulers.base import Ending
+from edu.solvers import shell
+from edu.solvers.logs import attempt_lines
 from support.by_hand import SOLVER, ByHand
 
 pytestmark = pytest.mark.slow
@@ -50,6 +55,14 @@ def test_a_solver_in_the_background_is_waited_for(trial, status, result):
 def test_an_idle_helper_that_is_left_behind_casts_no_doubt(trial):
     trial.write("run.sh", f"{SOLVER}tail -f table.dat > /dev/null &\n")
     assert (trial.run(), trial.events()) == ([("ok", 1)], ["solver"])
+
+
+def test_the_logs_are_read_once_to_judge_an_attempt(trial, monkeypatch):
+    trial.run()
+    case, readings = trial.campaign.case(1), []
+    monkeypatch.setattr(shell, "attempt_lines", lambda *x: readings.append(x) or attempt_lines(*x))
+    end = end_of(trial.campaign.config.solver(), case, case.attempts()[0], Seen(0), Ending(), 0)
+    assert (end.outcome, len(readings)) == ("finished", 1)
 
 
 def test_a_step_before_the_solver_that_hides_its_crash_has_failed(trial):

@@ -103,8 +103,7 @@ class ConvergeSolver(ShellSolver):
         (folder / "STOP").touch()
         return True
 
-    def judge(self, folder: Path, log: Path, exit_code: int | None) -> Verdict:
-        logs = self.logs(folder, log)
+    def judge_by(self, logs: Logs, folder: Path, log: Path, exit_code: int | None) -> Verdict:
         how, fatal = ending.ending(folder, logs), self.signs().fatal_message(logs)
         is_clean = how.is_normal or (exit_code == 0 and not fatal)
         ended_by_itself = is_clean and not how.was_stopped

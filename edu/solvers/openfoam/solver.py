@@ -111,8 +111,8 @@ class OpenFoamSolver(ShellSolver):
                 return Position(solver.now, run.start, end, solver.unit)
         return None
 
-    def judge(self, folder: Path, log: Path, exit_code: int | None) -> Verdict:
-        run, logs = Run(folder, log), self.logs(folder, log)
+    def judge_by(self, logs: Logs, folder: Path, log: Path, exit_code: int | None) -> Verdict:
+        run = Run(folder, log)
         try:
             is_finished = run.is_finished()
         except UserError as error:
