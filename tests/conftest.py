@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,7 +7,13 @@ import pytest
 from support.cluster import temporary_cluster, why_unavailable
 from support.workdir import Workdir
 
-NO_REPORT = Path(__file__).with_name("support") / "no_report"
+STARTUP = Path(__file__).with_name("support") / "startup"
+
+
+def pytest_configure():
+    gc.set_threshold(200_000)
+    paths = [str(STARTUP), os.environ.get("PYTHONPATH", "")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -28,8 +35,7 @@ def running_cluster():
 def work(tmp_path, request):
     workdir = Workdir(tmp_path / "work")
     if not request.node.get_closest_marker("report"):
-        paths = [str(NO_REPORT), os.environ.get("PYTHONPATH", "")]
-        workdir.env["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        workdir.env["TEST_DRAWS_NO_REPORT"] = "1"
     yield workdir
     workdir.end_processes()
 

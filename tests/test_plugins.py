@@ -45,7 +45,7 @@ def install(folder, name, groups):
 def test_a_campaign_runs_on_all_three(work):
     site = work.path / "site"
     install(site, "extras", tomllib.loads(blocks("toml"))["project"]["entry-points"])
-    work.env["PYTHONPATH"] = str(site)
+    work.env["PYTHONPATH"] += f":{site}"
     work.wrap("nice", 'echo job >> niced; cd "$OLDPWD"; exec "$@"')
     work.write(
         "config/config.yaml",

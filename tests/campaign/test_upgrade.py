@@ -92,6 +92,7 @@ def test_the_releases_module_names_still_import():
 
 
 @pytest.mark.cluster
+@pytest.mark.report
 @pytest.mark.parametrize("version", RELEASES)
 def test_a_releases_working_directory_and_jobs_go_on(cluster, work, tmp_path, version):
     archive = subprocess.run(["git", "archive", RELEASES[version]], cwd=ROOT, capture_output=True)
@@ -101,7 +102,7 @@ def test_a_releases_working_directory_and_jobs_go_on(cluster, work, tmp_path, ve
     release.mkdir()
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=release, check=True)
     installed.symlink_to(release)
-    work.env["PYTHONPATH"] = str(installed)
+    work.env["PYTHONPATH"] = os.pathsep.join([str(installed), work.env["PYTHONPATH"]])
     (work.path / "Snakefile").unlink()
     for name in ("workflow", "profiles", "slurm"):
         shutil.rmtree(work.path / name)

@@ -16,10 +16,10 @@ NO_LICENCE = "(Rank 0) FATAL_ERROR: License error code -1. No license for produc
 
 
 def test_a_case_that_keeps_crashing_fails_and_the_campaign_goes_on(work):
-    work.campaign(budget=5)
+    work.campaign(budget=4)
     work.write("control/before", "[ $EDU_CASE = 2 ] && { echo negative density; exit 3; }")
     work.snakemake()
-    assert work.events("start") == {1: 1, 2: 3, 3: 1, 4: 1, 5: 1}
+    assert work.events("start") == {1: 1, 2: 3, 3: 1, 4: 1}
     row = work.table()[1]
     assert (row["status"], row["objective"], row["tolerable"]) == ("failed", "", "false")
     result = json.loads((work.folder / "cases/0002/result.json").read_text())
@@ -71,10 +71,9 @@ def test_a_mend_takes_effect_while_another_case_still_runs(work):
     work.assert_each_finished_once(starts=dict.fromkeys(failed, 2))
 
 
-@pytest.mark.parametrize("mend", ["template", "elsewhere"])
-def test_when_the_first_cases_all_fail_the_budget_is_not_spent(work, mend):
+def test_when_the_first_cases_all_fail_the_budget_is_not_spent(work):
     work.campaign(budget=5, design={"size": 5}, job={"stop_after_failures": 3, "max_attempts": 1})
-    work.write("control/before", "[ -e mesh -o -e ../../../../mesh ] || { echo no mesh; exit 1; }")
+    work.write("control/before", "[ -e mesh ] || { echo no mesh; exit 1; }")
     for _ in range(2):
         printed = work.snakemake("--cores", "1", status=2)
         assert "the first 3 cases all failed" in printed
@@ -82,11 +81,7 @@ def test_when_the_first_cases_all_fail_the_budget_is_not_spent(work, mend):
     failed = list(work.events("start"))
     assert len(failed) == 3
 
-    if mend == "template":
-        work.write("template/mesh", "")
-    else:
-        work.write("mesh", "")
-        work.edu("retry", work.folder)
+    work.write("template/mesh", "")
     work.snakemake()
     work.assert_each_finished_once(starts=dict.fromkeys(failed, 2))
 

@@ -100,6 +100,15 @@ def test_a_streak_stops_the_campaign_until_it_is_mended_or_accepted(trial):
     assert mended == [("ok", a) for a in range(1, 7)]
 
 
+def test_a_retry_goes_on_after_a_mend_outside_the_campaign(trial):
+    trial.write("run.sh", f"[ -e {trial.root}/mesh ] || exit\n{SOLVER}")
+    with pytest.raises(UserError, match="all failed"):
+        trial.run(budget=3, job={"max_attempts": 1, "stop_after_failures": 2})
+    (trial.root / "mesh").touch()
+    manage.retry(trial.campaign, [])
+    assert trial.run() == [("ok", 1), ("ok", 2), ("ok", 3)]
+
+
 def test_a_coarse_case_has_its_own_constants_and_job_and_is_never_tolerable(trial):
     trial.write("run.sh", SOLVER + "echo {{ mesh }}-$EDU_TASKS >> {{ ledger }}\n")
     coarse = {"runs": 1, "simulator": {"constants": {"mesh": "wedge"}}, "job": {"tasks": 2}}

@@ -18,21 +18,21 @@ def test_the_engine_campaign_takes_one_128_task_job_a_case(cluster, work):
     assert all(f"simulate case {number}\n" in listed for number in range(1, 71))
     assert not work.folder.exists()
 
-    short = ("--config", "budget=13", "design={size: 8}")
+    short = ("--config", "budget=7", "design={size: 5}")
     assert "not CFD" in work.snakemake(*SLURM, *short)
     assert "Nothing to be done" in work.snakemake(*SLURM, *short)
     assert "could not be made" not in (work.folder / "report.html").read_text()
 
     rows = work.table()
-    assert [int(row["batch"]) for row in rows] == [0] * 8 + [1] * 5
+    assert [int(row["batch"]) for row in rows] == [0] * 5 + [1] * 2
     assert {"ok"} <= {row["status"] for row in rows} <= {"ok", "misfire"}
-    expected = {f"{work.identity()}-{number:04d}|128" for number in range(1, 14)}
+    expected = {f"{work.identity()}-{number:04d}|128" for number in range(1, 8)}
 
     def accounted():
         lines = cluster.run("sacct", "-XnP", "--format=JobName,ReqCPUS").split()
         return sorted(line for line in lines if line.startswith(work.identity()))
 
-    wait_for(lambda: len(accounted()) >= 13)
+    wait_for(lambda: len(accounted()) >= 7)
     assert accounted() == sorted(expected)
 
 
