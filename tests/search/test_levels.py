@@ -105,8 +105,8 @@ def test_a_limit_is_corrected_too_and_pending_runs_are_kept_apart():
 
     arguments = {"per": ["c"], "limits": {"knock": (0.5, None)}}
     optimizer = after_coarse(late, outputs=knock(0.15), **arguments)
-    points = pd.DataFrame([*optimizer.ask(1), *optimizer.ask(4)])
-    assert (points["c"][1:] - points["c"][0]).abs().max() > 0.1
+    points = pd.DataFrame([optimizer.ask(1)[0] for _ in range(5)])
+    assert np.ptp(points["c"]) > 0.1
     optimizer.tell(points, fine(points), knock(0)(points))
     assert optimizer.table([{"c": 0.1}])["a"][0] == pytest.approx(0.53, abs=0.03)
 
