@@ -35,11 +35,16 @@ def way_on(run: Run, failed: Collection[Path]) -> Way | None:
         if journal.has("ended"):
             return None
         is_solving = not run.is_finished() and bool(run.resumed["place"])
-        return Way(solves=is_solving, checkpoint=run.checkpoint() if is_solving else None)
+        if not is_solving:
+            return Way()
+        left = [solver.log] if solver and solver.log != run.own_log else []
+        return Way(solves=True, checkpoint=run.checkpoint(), logs=tuple(left))
     logs = [log for log in run.logs if log != run.own_log and _is_a_programs(run, log)]
     if not solver:  # a node that dies can take the log with it
-        checkpoint = run.checkpoint()
-        return Way(solves=True, checkpoint=checkpoint) if checkpoint and not failed else None
+        checkpoint, logged = run.checkpoint(), run.resumed["logged"]
+        begun = tuple(log for log in logs if 0 < logged < log.stat().st_mtime_ns)
+        way = Way(solves=True, checkpoint=checkpoint, logs=begun)
+        return way if checkpoint and not failed else None
     entry, at = journal.writer_of(solver.log, solver.name), run.logs.index(solver.log)
     later = [log for log in logs if run.logs.index(log) > at]
     lost = [each for each in journal.entries if each.was_lost] if run.own_log in failed else []
@@ -108,6 +113,7 @@ def ready(run: Run, way: Way) -> None:
             "place": way.target.place if way.target else run.resumed["place"],
             "home": str(home.relative_to(run.case)),
             "since": run.since,
+            "logged": run.solver.log.stat().st_mtime_ns if run.solver else run.resumed["logged"],
             "step": step,
         }
         replace_file(run.case / RESUMED, to_json(noted))

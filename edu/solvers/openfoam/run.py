@@ -62,8 +62,10 @@ class Run:
 
     @cached_property
     def solver(self) -> Program | None:
-        """The last that ran."""
-        return next((program for program in self.latest_first() if program.is_solver), None)
+        """The last that ran. None if that one is to go on and has yet to write a new log, where
+        an earlier stage's would pass for its end."""
+        last = next((program for program in self.latest_first() if program.is_solver), None)
+        return last if last and last.log.stat().st_mtime_ns >= self.resumed["logged"] else None
 
     def last_solvers(self) -> list[Program]:
         """Of each case that has one, since a script may solve several."""
@@ -130,9 +132,9 @@ class Run:
 
     @cached_property
     def resumed(self) -> dict[str, Any]:
-        """The time from which a solver last went on, its `place` in the journal, its `home`, and
-        `since` when it has been at work."""
-        known: dict[str, Any] = {"time": None, "place": "", "home": "", "since": 0}
+        """The time from which a solver last went on, its `place` in the journal, its `home`,
+        `since` when it has been at work, and when it had last `logged` before that."""
+        known: dict[str, Any] = {"time": None, "place": "", "home": "", "since": 0, "logged": 0}
         with suppress(ValueError):
             known |= read_json(self.case / RESUMED) or {}
         return known

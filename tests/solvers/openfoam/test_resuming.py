@@ -96,6 +96,48 @@ def test_an_allrun_script_repeats_only_what_was_cut_off(tmp_path):
     assert case.solver.read(tmp_path).outputs["first"] == 1
 
 
+STAGES = """\
+#!/bin/bash
+for stage in first second third; do
+  cd $stage
+  [ -f log.blockMesh ] || blockMesh > log.blockMesh
+  [ -f log.simpleFoam ] || simpleFoam | tee log.simpleFoam | sed -n -u "s/^Time/$stage/p"
+  cd ..
+done
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("moment", ["old log", "no log", "empty log"])
+def test_a_restart_that_is_cut_off_at_once_is_not_finished_by_an_earlier_stage(tmp_path, moment):
+    # With an `after` step, no lack of outputs gives an unfinished case away.
+    steps = {"before": [], "command": "./Allrun", "after": ["true"]}
+    case = channel(tmp_path, "endTime 2; writeInterval 2;", **steps)
+    (tmp_path / "Allrun").write_text(STAGES)
+    (tmp_path / "Allrun").chmod(0o755)
+    for stage in ("first", "second", "third"):
+        for name in ("0", "constant", "system"):
+            shutil.copytree(tmp_path / name, tmp_path / stage / name)
+    for name in ("0", "constant", "system"):
+        shutil.rmtree(tmp_path / name)
+    control, log = tmp_path / "second/system/controlDict", tmp_path / "second/log.simpleFoam"
+    control.write_text(control.read_text().replace("endTime 2;", "endTime 9000;"))
+    assert case.attempt("second = 5", kill).state == "crashed"
+    end = int(case.solver.progress(tmp_path)) + 4
+    control.write_text(control.read_text().replace("endTime 9000;", f"endTime {end};"))
+
+    case.solver.prepare(tmp_path)
+    if moment == "old log":
+        (tmp_path / "discarded/1/second/log.simpleFoam").rename(log)
+    if moment == "empty log":
+        (tmp_path / ".journal/skipping").rename(tmp_path / ".journal/running")
+        log.touch()
+    assert case.solver.judge(tmp_path, tmp_path / "attempts/001.log", None).state == "crashed"
+    assert case.solver.can_resume(tmp_path) and case.attempt().state == "finished"
+    assert (tmp_path / f"second/{end}/U").exists() and (tmp_path / "third/2/U").exists()
+    assert "Create mesh for time = 0\n" not in log.read_text()
+
+
 def test_a_fatal_error_is_the_reason_though_the_script_succeeds(tmp_path):
     case = channel(tmp_path, before=["blockMesh >/dev/null"], command="simpleFoam &> log.run; true")
     (tmp_path / "0/p").unlink()
