@@ -13,6 +13,7 @@ from pathlib import Path
 from edu.files import names_in, replace_file
 
 JOURNAL = ".journal"
+SIGNALLED = (129, 130, 137, 143)  # the statuses of a script that was ended from outside
 _SHELL = Path(__file__).with_name("journal.sh")
 
 
@@ -28,7 +29,7 @@ shopt -s extglob
 (. "$edu_journal/journal.sh"; eval {command}; exit)
 edu_status=$?
 cat "$edu_journal/mishaps" 2>/dev/null
-: > "$edu_journal/ended"
+case $edu_status in {"|".join(map(str, SIGNALLED))}) ;; *) : > "$edu_journal/ended" ;; esac
 exit $edu_status
 """
 

@@ -14,7 +14,7 @@ from edu.solvers.base import Position, Reading, Study, Verdict
 from edu.solvers.discarding import DISCARDED
 from edu.solvers.logs import Logs, last_words, own_log
 from edu.solvers.openfoam import control, preflight, programs, resuming
-from edu.solvers.openfoam.journal import journalled
+from edu.solvers.openfoam.journal import SIGNALLED, journalled
 from edu.solvers.openfoam.run import Run
 from edu.solvers.openfoam.settings import EngineChoice, OpenFoamSettings
 from edu.solvers.outputs import Outputs
@@ -123,11 +123,11 @@ class OpenFoamSolver(ShellSolver):
             return Verdict("crashed", f"{where}{fatal.quoted(folder, log)}{mend}")
         if not is_finished:
             return self._unfinished(run, logs, exit_code)
-        if run.journal.has("skipping") and run.journal.has("ended"):
+        if run.journal.has("skipping"):
             return Verdict("crashed", "the command did not come to where it had left off")
         if run.journal.has("halted"):
             return Verdict("stopped", "the script was halted after the solver had finished")
-        if exit_code is None and self._has_more_to_do(run):
+        if exit_code in (None, *SIGNALLED) and self._has_more_to_do(run):
             return Verdict("crashed", "the command was cut off after the solver had finished")
         # A signal can make a solver end early too.
         return Verdict("finished", is_proven=bool(run.solver and run.ending(run.solver) != "early"))

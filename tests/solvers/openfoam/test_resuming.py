@@ -107,19 +107,36 @@ done
 """
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("moment", ["old log", "no log", "empty log"])
-def test_a_restart_that_is_cut_off_at_once_is_not_finished_by_an_earlier_stage(tmp_path, moment):
+def staged(tmp_path, script=STAGES):
     # With an `after` step, no lack of outputs gives an unfinished case away.
     steps = {"before": [], "command": "./Allrun", "after": ["true"]}
     case = channel(tmp_path, "endTime 2; writeInterval 2;", **steps)
-    (tmp_path / "Allrun").write_text(STAGES)
+    (tmp_path / "Allrun").write_text(script)
     (tmp_path / "Allrun").chmod(0o755)
     for stage in ("first", "second", "third"):
         for name in ("0", "constant", "system"):
             shutil.copytree(tmp_path / name, tmp_path / stage / name)
     for name in ("0", "constant", "system"):
         shutil.rmtree(tmp_path / name)
+    return case
+
+
+@pytest.mark.slow
+def test_a_script_that_is_ended_between_two_stages_has_not_finished(tmp_path):
+    """Neither if the signal spares the outer shell, nor if the next attempt starts nothing."""
+    script = STAGES.replace("[ -f log.simpleFoam ] || ", "")
+    case = staged(tmp_path, script.replace("  cd ..", "  cd ..; [ -e spared ] || kill $$"))
+    assert case.attempt().state == "crashed"
+    (tmp_path / "spared").touch()
+    case.solver.prepare(tmp_path)
+    assert case.solver.judge(tmp_path, tmp_path / "attempts/001.log", None).state == "crashed"
+    assert case.attempt().state == "finished" and (tmp_path / "third/2/U").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("moment", ["old log", "no log", "empty log"])
+def test_a_restart_that_is_cut_off_at_once_is_not_finished_by_an_earlier_stage(tmp_path, moment):
+    case = staged(tmp_path)
     control, log = tmp_path / "second/system/controlDict", tmp_path / "second/log.simpleFoam"
     control.write_text(control.read_text().replace("endTime 2;", "endTime 9000;"))
     assert case.attempt("second = 5", kill).state == "crashed"
@@ -128,7 +145,7 @@ def test_a_restart_that_is_cut_off_at_once_is_not_finished_by_an_earlier_stage(t
 
     case.solver.prepare(tmp_path)
     if moment == "old log":
-        (tmp_path / "discarded/1/second/log.simpleFoam").rename(log)
+        next(tmp_path.glob("discarded/*/second/log.simpleFoam")).rename(log)
     if moment == "empty log":
         (tmp_path / ".journal/skipping").rename(tmp_path / ".journal/running")
         log.touch()
