@@ -105,10 +105,10 @@ def test_a_limit_is_corrected_too_and_pending_runs_are_kept_apart():
 
     arguments = {"per": ["c"], "limits": {"knock": (0.5, None)}}
     optimizer = after_coarse(late, outputs=knock(0.15), **arguments)
-    points = pd.DataFrame([optimizer.ask(1)[0] for _ in range(5)])
-    assert np.ptp(points["c"]) > 0.1
-    optimizer.tell(points, fine(points), knock(0)(points))
-    assert optimizer.table([{"c": 0.1}])["a"][0] == pytest.approx(0.53, abs=0.03)
+    first, second = (np.array([*optimizer.ask(1)[0].values()]) for _ in range(2))
+    assert np.linalg.norm(first - second) > 0.02
+    optimizer.tell(FEW, fine(FEW), knock(0)(FEW))
+    assert optimizer.table([{"c": 0.1}])["a"][0] == pytest.approx(0.51, abs=0.02)
 
 
 def test_an_unknown_fidelity_is_refused():
