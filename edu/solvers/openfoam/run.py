@@ -64,8 +64,19 @@ class Run:
     def solver(self) -> Program | None:
         """The last that ran. None if that one is to go on and has yet to write a new log, where
         an earlier stage's would pass for its end."""
-        last = next((program for program in self.latest_first() if program.is_solver), None)
+        solvers = (program for program in self.latest_first() if program.is_solver)
+        last = next(solvers, None)
+        if last and last.log == self.own_log:
+            filed = next((each for each in solvers if each.log != self.own_log), None)
+            last = filed if filed and self._is_an_echo(last, filed) else last
         return last if last and last.log.stat().st_mtime_ns >= self.resumed["logged"] else None
+
+    def _is_an_echo(self, printed: Program, filed: Program) -> bool:
+        """Whether a solver that was cut off wrote to both logs, as through `tee`."""
+        if filed.has_ended or printed.name not in ("", filed.name):
+            return False
+        ours, theirs = (self.journal.writer_of(each.log, filed.name) for each in (printed, filed))
+        return ours is not None and ours == theirs
 
     def last_solvers(self) -> list[Program]:
         """Of each case that has one, since a script may solve several."""

@@ -85,6 +85,7 @@ def test_an_allrun_script_repeats_only_what_was_cut_off(tmp_path):
     )
 
     assert case.attempt("Time = 25", kill).state == "crashed"
+    (tmp_path / "attempts/001.log").touch()  # either of the two logs may be written last
     newest = int(case.solver.progress(tmp_path))
     cut(tmp_path / f"{newest}/U")
     case.solver.prepare(tmp_path)
