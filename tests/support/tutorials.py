@@ -199,6 +199,8 @@ def trial(name, cases, rng, conda=None):
                 continue
             for reach in (0.8, 0.5, 0.4):
                 fault = rng.choice(["kill", "term", "stop"])
+                if not faults and found and not any(each["faults"] for each in found):
+                    fault, reach = "kill", 0.02  # the machine has got quicker, and all have missed
                 faults += [fault] * one_job(campaign, case, fault, rng.uniform(0, reach) * seconds)
             while not case.is_finished():
                 settle.settle(campaign, case)
