@@ -56,10 +56,10 @@ def many_cases(work: Workdir) -> None:
 
 
 def large_report(work: Workdir) -> None:
-    """Of 700 imported runs in four parameters, with three outputs."""
+    """Of 700 imported runs in four parameters, with one output."""
     x = np.random.default_rng(0).random((700, 4))
     f = ((x - 0.4) ** 2).sum(axis=1) + 0.1 * np.sin(9 * x[:, 0])
-    rows, header = np.c_[x, f, x[:, 0] * x[:, 1], np.exp(x[:, 2])], "x,y,u,v,f,g,h"
+    rows, header = np.c_[x, f], "x,y,u,v,f"
     np.savetxt(work.path / "runs.csv", rows, delimiter=",", header=header, comments="")
     work.campaign(parameters={name: {"low": 0, "high": 1} for name in "uv"})
     work.edu("import", "config/config.yaml", "runs.csv")

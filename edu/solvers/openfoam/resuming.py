@@ -31,14 +31,13 @@ class Way:
 def way_on(run: Run, failed: Collection[Path]) -> Way | None:
     """None if the case must be rendered afresh. `failed` are the logs with a fatal message."""
     journal, solver = run.journal, run.solver
+    filed = (solver.log,) if solver and solver.log != run.own_log else ()
     if journal.has("skipping"):  # the last attempt never came to its target
         if journal.has("ended"):
             return None
-        is_solving = not run.is_finished() and bool(run.resumed["place"])
-        if not is_solving:
+        if run.is_finished() or not run.resumed["place"]:
             return Way()
-        left = [solver.log] if solver and solver.log != run.own_log else []
-        return Way(solves=True, checkpoint=run.checkpoint(), logs=tuple(left))
+        return Way(solves=True, checkpoint=run.checkpoint(), logs=filed)
     logs = [log for log in run.logs if log != run.own_log and _is_a_programs(run, log)]
     if not solver:  # a node that dies can take the log with it
         checkpoint, logged = run.checkpoint(), run.resumed["logged"]
@@ -62,8 +61,7 @@ def way_on(run: Run, failed: Collection[Path]) -> Way | None:
             checkpoint = run.checkpoint(before=checkpoint.time)
         if not (checkpoint or solver.made_a_step):
             return None
-        own = [solver.log] * (solver.log != run.own_log)
-        return Way(entry, solves=True, checkpoint=checkpoint, logs=(*own, *later))
+        return Way(entry, solves=True, checkpoint=checkpoint, logs=(*filed, *later))
     return _past_the_solver(run, entry, later, failed, lost)
 
 
